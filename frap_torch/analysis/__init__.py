@@ -1,0 +1,1 @@
+"""Exploration, checks and model comparison."""

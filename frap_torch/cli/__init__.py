@@ -1,0 +1,1 @@
+"""The `frap` command: one thin module per task."""

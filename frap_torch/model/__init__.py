@@ -1,0 +1,1 @@
+"""The model as tensors: noise, trends, priors and the likelihood."""

@@ -1,0 +1,1 @@
+"""The batched Gibbs/Metropolis sampler. It knows tensors only."""
