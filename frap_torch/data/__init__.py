@@ -1,0 +1,6 @@
+"""Reading users' files as binary event series."""
+
+from frap_torch.data.example import example_events
+from frap_torch.data.read import read_events
+
+__all__ = ["example_events", "read_events"]
