@@ -1,0 +1,10 @@
+# @package report
+# What report.html holds. `reporting=full` turns on the costly parts; `report.NAME=VALUE` sets one option.
+html: true # false: write summary.csv only
+title: null # the page's heading
+panels: 20 # how many series get figures of their own, most events first; null: all
+predictive_draws: 400 # simulated data sets behind each check of the fit
+mmpp_states: 2 # states of the Markov-modulated Poisson process beside the fit; null: leave it out
+exploration: true # time scales, autocorrelation, periodogram and the classical estimates of H
+calibration: false # costly: one-step-ahead probabilities against what happened
+compare_noise: false # costly: fit the other noise families too, to test short memory

@@ -1,0 +1,7 @@
+# @package report
+defaults:
+  - default
+
+panels: null
+calibration: true
+compare_noise: true
