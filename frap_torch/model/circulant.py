@@ -20,8 +20,7 @@ def embedding_spectrum(noise: Noise, parameter: Tensor, length: int) -> Tensor:
     """Eigenvalues of a circulant whose leading block is the covariance: (...) -> (..., size / 2 + 1)."""
     half = embedding_size(length) // 2
     covariance = noise.autocovariance(parameter, half + 1)
-    spectrum = torch.fft.rfft(torch.cat([covariance, covariance[..., 1:-1].flip(-1)], -1)).real
-    return lift_spectrum(spectrum)
+    return torch.fft.rfft(torch.cat([covariance, covariance[..., 1:-1].flip(-1)], -1)).real
 
 
 def lift_spectrum(spectrum: Tensor) -> Tensor:

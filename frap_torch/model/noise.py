@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ import torch
 from torch import Tensor
 
 from frap_torch.errors import FrapError
+
+MEMORY_LIMIT = 8.0  # the sampler covers |memory| < 8, which is 0.00034 < H < 0.99966
 
 
 def fgn_autocovariance(hurst: Tensor, length: int) -> Tensor:
@@ -29,6 +32,21 @@ def ar1_autocovariance(rho: Tensor, length: int) -> Tensor:
     return rho[..., None] ** torch.arange(length, dtype=rho.dtype, device=rho.device)
 
 
+def fgn_spectral_density(hurst: Tensor, cycles: Tensor) -> Tensor:
+    """The Fourier transform of the autocovariance, at `cycles` per interval in (0, 1/2]: (...) -> (..., cycles)."""
+    h = hurst[..., None]
+    power = 2 * h + 1
+    aliases = torch.special.zeta(power, cycles) + torch.special.zeta(power, 1 - cycles)
+    constant = 4 * torch.sin(math.pi * h) * torch.lgamma(power).exp() * (2 * math.pi) ** -power
+    return constant * torch.sin(math.pi * cycles) ** 2 * aliases
+
+
+def ar1_spectral_density(rho: Tensor, cycles: Tensor) -> Tensor:
+    """As `fgn_spectral_density`, for the autoregression."""
+    r = rho[..., None]
+    return (1 - r**2) / ((1 - r) ** 2 + 4 * r * torch.sin(math.pi * cycles) ** 2)
+
+
 @dataclass(frozen=True)
 class Noise:
     """A family of noise with at most one parameter, which lies in (lower, 1).
@@ -40,6 +58,7 @@ class Noise:
     parameter: str | None
     lower: float
     autocovariance: Callable[[Tensor, int], Tensor]
+    spectral_density: Callable[[Tensor, Tensor], Tensor]
 
     def constrain(self, memory: Tensor) -> Tensor:
         """The parameter (H or rho) that belongs to `memory`."""
@@ -49,9 +68,15 @@ class Noise:
 NOISES = {
     noise.name: noise
     for noise in (
-        Noise("fgn", "hurst", 0.0, fgn_autocovariance),
-        Noise("ar1", "rho", -1.0, ar1_autocovariance),
-        Noise("independent", None, -1.0, lambda unused, length: ar1_autocovariance(torch.zeros_like(unused), length)),
+        Noise("fgn", "hurst", 0.0, fgn_autocovariance, fgn_spectral_density),
+        Noise("ar1", "rho", -1.0, ar1_autocovariance, ar1_spectral_density),
+        Noise(
+            "independent",
+            None,
+            -1.0,
+            lambda unused, length: ar1_autocovariance(0 * unused.detach(), length),
+            lambda unused, cycles: ar1_spectral_density(0 * unused, cycles),
+        ),
     )
 }
 

@@ -1,0 +1,68 @@
+"""The Metropolis proposals, and how warm-up tunes them. Nothing here changes once warm-up is over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from frap_torch.sampler.randomness import Random
+
+TARGET_ACCEPTANCE = 0.3
+DEGREES = 4  # of the Student t that proposes kernels; its heavy tails keep a chain from sticking far out
+
+
+@dataclass
+class Tuning:
+    """Per-chain proposal settings, in float64."""
+
+    memory_step: Tensor  # (batch,)
+    kernel_step: Tensor  # (batch, profile): a multiple of `kernel_spread`
+    ridge_step: Tensor  # (batch, profile, profile)
+    kernel_centre: Tensor  # (batch, profile, 2)
+    kernel_spread: Tensor  # (batch, profile, 2, 2): a Cholesky factor
+    kernel_moments: Tensor  # (batch, profile, 3, 3): sums of (1, kernel)(1, kernel)' since the last estimate
+
+
+def adapt(step_size: Tensor, log_ratio: Tensor, iteration: int) -> None:
+    """A Robbins-Monro update of a random walk's step size, in place."""
+    acceptance = log_ratio.clamp(max=0).exp().nan_to_num(0)
+    step_size.mul_(((acceptance - TARGET_ACCEPTANCE) * 2 * (iteration + 4) ** -0.5).exp())
+
+
+def observe_kernels(tuning: Tuning, kernel: Tensor) -> None:
+    """Add one iteration's kernels to the running moments."""
+    point = torch.cat([torch.ones_like(kernel[..., :1]), kernel], -1)
+    tuning.kernel_moments += point[..., None] * point[..., None, :]
+
+
+def estimate_kernels(tuning: Tuning, pooled: int) -> None:
+    """Fit the kernel proposal to the moments, and start them afresh.
+
+    Each run of `pooled` chains shares one estimate, so a chain can jump to a mode that another one has found.
+    """
+    moments = tuning.kernel_moments.unflatten(0, (-1, pooled)).sum(1).repeat_interleave(pooled, 0)
+    count = moments[..., :1, :1]
+    mean = moments[..., 1:, :1] / count
+    earlier = tuning.kernel_spread @ tuning.kernel_spread.mT
+    covariance = (moments[..., 1:, 1:] - count * mean @ mean.mT + 10 * earlier) / (count + 10)
+    tuning.kernel_centre = mean[..., 0]
+    tuning.kernel_spread = torch.linalg.cholesky_ex(covariance).L
+    tuning.kernel_moments = torch.zeros_like(moments)
+
+
+def propose_walk(tuning: Tuning, profile: int, kernel: Tensor, random: Random) -> tuple[Tensor, float]:
+    """A random-walk proposal from kernel (batch, 2), and its log Hastings ratio."""
+    shift = (tuning.kernel_spread[:, profile] @ random.normal(kernel)[..., None])[..., 0]
+    return kernel + tuning.kernel_step[:, profile, None] * shift, 0.0
+
+
+def propose_jump(tuning: Tuning, profile: int, kernel: Tensor, random: Random) -> tuple[Tensor, Tensor]:
+    """An independent proposal, and its log Hastings ratio."""
+    centre, spread = tuning.kernel_centre[:, profile], tuning.kernel_spread[:, profile]
+    normals = random.normal(kernel, (len(kernel), 2 + DEGREES, 1))
+    new = normals[:, :2] * normals[:, 2:].square().mean(1, keepdim=True).rsqrt()
+    old = torch.linalg.solve_triangular(spread, (kernel - centre)[..., None], upper=False)
+    log_hastings = (DEGREES / 2 + 1) * ((DEGREES + new.square().sum(1)) / (DEGREES + old.square().sum(1))).log()
+    return centre + (spread @ new)[..., 0], log_hastings[:, 0]

@@ -1,0 +1,73 @@
+"""The latent step: all of w at once, given the trend and the noise parameter.
+
+Split the residual x = w - g into a smooth part u ~ N(0, Sigma - d I) and white noise of variance d. Given x, u is
+Gaussian; given u, the entries of x are independent truncated normals. Between those two draws come reflections of
+x and of u about their conditional means. They need no random numbers, leave the joint density unchanged, and carry
+the slow, smooth modes much further than a draw does.
+"""
+
+from __future__ import annotations
+
+import math
+
+import torch
+from torch import Tensor
+
+from frap_torch.model.circulant import colour
+from frap_torch.model.covariance import Covariance
+from frap_torch.model.truncated import normal_above
+from frap_torch.sampler.randomness import Random
+from frap_torch.sampler.state import Data
+
+# Standard deviations up to which `erfinv` still resolves a truncated normal's tail.
+QUICK_REACH = {torch.float32: 3.5, torch.float64: 6.0}
+
+
+def update_latents(
+    residual: Tensor, trend: Tensor, data: Data, covariance: Covariance, random: Random, reflections: int, tails: bool
+) -> Tensor:
+    """A new residual. With `tails`, the slower draw that reaches any distance is used."""
+    x, sign = residual.flatten(1, 2), data.sign.flatten(1, 2)
+    bound = torch.addcmul(data.slack, data.sign, trend, value=-1).flatten(1, 2)  # the data say sign * x >= bound
+    smooth = draw_smooth(x, covariance, random)
+    for _ in range(reflections):
+        x = reflect(x, smooth, sign, bound)
+        smooth.lerp_(x - covariance.pull(x), 2)
+    draw = draw_truncated if tails else draw_truncated_quickly
+    residual = draw(x, smooth, covariance.floor.sqrt(), sign, bound, random).view(residual.shape)
+    return residual if data.present is None else residual.mul_(data.present)
+
+
+def draw_smooth(x: Tensor, covariance: Covariance, random: Random) -> Tensor:
+    """u given x: draw both parts from their priors, then share out what their sum lacks (Matheron's rule)."""
+    smooth = colour(covariance.excess, random.normal(x, (*x.shape[:2], covariance.excess.shape[-1], 2)), x.shape[-1])
+    rest = torch.addcmul(x, random.normal(x), covariance.floor.sqrt())
+    return rest.sub_(covariance.pull(rest - smooth))
+
+
+def reflect(x: Tensor, smooth: Tensor, sign: Tensor, bound: Tensor) -> Tensor:
+    """Mirror each entry of x about u, unless that would contradict the data."""
+    mirrored = torch.lerp(x, smooth, 2)
+    return torch.lerp(x, mirrored, (mirrored * sign).ge_(bound))
+
+
+def draw_truncated(x: Tensor, smooth: Tensor, sd: Tensor, sign: Tensor, bound: Tensor, random: Random) -> Tensor:
+    """x given u, at any distance into the tails."""
+    lower = torch.addcmul(bound, sign, smooth, value=-1).div_(sd).clamp_(min=-40)
+    return torch.addcmul(smooth, sign, normal_above(lower, random.open_uniform(x)).mul_(sd))
+
+
+def draw_truncated_quickly(
+    x: Tensor, smooth: Tensor, sd: Tensor, sign: Tensor, bound: Tensor, random: Random
+) -> Tensor:
+    """x given u, by vectorised functions. The rare entries beyond their reach keep their value.
+
+    Which entries those are depends on u alone, so this is still an exact Gibbs step on the others.
+    """
+    scale, almost_one = sd * math.sqrt(2), 1 - torch.finfo(x.dtype).eps / 2
+    reach = QUICK_REACH[x.dtype] / math.sqrt(2)
+    lower = torch.addcmul(bound, sign, smooth, value=-1).div_(scale).clamp_(-6, 2 * reach)
+    below = lower.erf()
+    level = below.add_(random.uniform(x).mul_(1 - below)).clamp_(-almost_one, almost_one)
+    drawn = torch.addcmul(smooth, sign, level.erfinv_().clamp_(min=lower).mul_(scale))
+    return drawn.lerp_(x, lower.ge_(reach))

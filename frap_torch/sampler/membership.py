@@ -1,0 +1,68 @@
+"""The steps on the mixed-membership weights, whose rows have a N(0, lambda^2 I) prior on the simplex."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import torch
+from torch import Tensor
+
+from frap_torch.model.truncated import normal_between
+from frap_torch.sampler.randomness import Random
+from frap_torch.sampler.state import State, choose
+from frap_torch.sampler.trend import Conditional, Evidence, condition
+
+
+def simplex_sweep(weights: Tensor, precision: Tensor, linear: Tensor, random: Random) -> Tensor:
+    """One exact draw along each edge direction, for the density exp(linear'w - w' precision w / 2) on the simplex.
+
+    Shapes: weights and linear (..., profile), precision (..., profile, profile).
+    """
+    weights = weights.clone()
+    for to, source in combinations(range(weights.shape[-1]), 2):
+        along = precision[..., to] - precision[..., source]
+        sd = (along[..., to] - along[..., source]).rsqrt()
+        mean = (linear[..., to] - linear[..., source] - (along * weights).sum(-1)) * sd**2
+        least, most = -weights[..., to], weights[..., source]
+        score = normal_between((least - mean) / sd, (most - mean) / sd, random.open_uniform(mean))
+        moved = (mean + sd * score).clamp(least, most)
+        weights[..., to] += moved
+        weights[..., source] -= moved
+    return weights
+
+
+def update_weights(state: State, evidence: Evidence, weight_scale: float, random: Random) -> None:
+    """The weights of all series given the profiles, in place."""
+    overlap = state.coefficients @ evidence.gram @ state.coefficients.mT
+    precision = evidence.replicates[..., None, None] * overlap[:, None]
+    precision.diagonal(dim1=-2, dim2=-1).add_(weight_scale**-2)
+    state.weights = simplex_sweep(state.weights, precision, evidence.score @ state.coefficients.mT, random)
+
+
+def move_along_ridge(
+    state: State,
+    evidence: Evidence,
+    current: Conditional,
+    pair: tuple[int, int],
+    step_size: Tensor,
+    weight_scale: float,
+    random: Random,
+) -> tuple[Conditional, Tensor]:
+    """Scale one profile's weights and give the difference to another, with the profiles integrated out.
+
+    A profile can move toward another while the weights make up for it and every series' trend stays put. Gibbs
+    steps crawl along that ridge. Returns the conditional after the step, and the log acceptance ratio.
+    """
+    scaled, other = pair
+    log_factor = step_size * random.normal(step_size)
+    change = state.weights[..., scaled] * log_factor.expm1()[:, None]
+    weights = state.weights.clone()
+    weights[..., scaled] += change
+    weights[..., other] -= change
+    proposed = condition(evidence, weights, state.precision, state.logdet)
+    log_prior = (state.weights.square() - weights.square()).sum((1, 2)) / (2 * weight_scale**2)
+    log_ratio = proposed.log_marginal - current.log_marginal + log_prior + weights.shape[1] * log_factor
+    log_ratio = log_ratio.masked_fill((weights[..., other] < 0).any(1), -torch.inf)
+    accepted = random.accept(log_ratio)
+    state.weights = choose(accepted, weights, state.weights)
+    return proposed.where(accepted, current), log_ratio

@@ -1,0 +1,39 @@
+"""Random numbers from a private generator, so that the global state is never touched."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def make_generator(seed: int, device: torch.device) -> torch.Generator:
+    """A generator whose stream is unrelated to those of neighbouring seeds."""
+    return torch.Generator(device).manual_seed(int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]))
+
+
+class Random:
+    """Draws with the dtype and device of a given tensor."""
+
+    def __init__(self, seed: int, device: torch.device) -> None:
+        self.generator = make_generator(seed, device)
+
+    def normal(self, like: Tensor, shape: tuple[int, ...] | None = None) -> Tensor:
+        """Standard normals."""
+        return like.new_empty(shape or like.shape).normal_(generator=self.generator)
+
+    def uniform(self, like: Tensor) -> Tensor:
+        """Uniforms on [0, 1)."""
+        return like.new_empty(like.shape).uniform_(generator=self.generator)
+
+    def open_uniform(self, like: Tensor) -> Tensor:
+        """Uniforms that are never 0, for taking logs."""
+        return self.uniform(like).clamp_(min=torch.finfo(like.dtype).eps / 4)
+
+    def chi_square(self, degrees: Tensor) -> Tensor:
+        """Chi-square variables. torch.distributions has the same draw, but takes no generator."""
+        return 2 * torch._standard_gamma(degrees / 2, generator=self.generator)
+
+    def accept(self, log_ratio: Tensor) -> Tensor:
+        """The Metropolis decision. A NaN ratio rejects."""
+        return self.uniform(log_ratio).log_() < log_ratio

@@ -1,0 +1,48 @@
+"""Where the chains start: apart, so that R-hat can show when they fail to meet."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+
+from frap_torch.sampler.adaptation import Tuning
+from frap_torch.sampler.randomness import Random
+from frap_torch.sampler.state import Data, Model, State
+
+
+def _spread(low: float, high: float, chains: int, rows: Tensor) -> Tensor:
+    """Probability levels (batch,) at evenly spread normal scores, one for each chain of a data set."""
+    share = (torch.arange(len(rows), dtype=rows.dtype, device=rows.device) % chains + 0.5) / chains
+    return torch.special.ndtr(low + (high - low) * share)
+
+
+def initial_state(model: Model, data: Data, chains: int, random: Random) -> State:
+    """Parameters spread over their priors, a flat trend, and latents that agree with the data."""
+    batch, series = data.replicates.shape
+    kernel = model.kernel_prior.quantile(_spread(*model.trend.starts, chains, data.rows))
+    kernel = kernel[:, None].repeat(1, model.profiles, 1)
+    precision, logdet = model.trend.precision(kernel)
+    exponentials = -random.open_uniform(kernel.new_empty(batch, series, model.profiles)).log()
+    return State(
+        residual=(data.sign * random.normal(data.sign).abs()).masked_fill(data.slack < 0, 0),
+        memory=model.memory_prior.quantile(_spread(2.0, -1.0, chains, data.rows))[:, 0],
+        kernel=kernel,
+        coefficients=kernel.new_zeros(precision.shape[:-1]),
+        weights=exponentials / exponentials.sum(-1, keepdim=True),
+        precision=precision,
+        logdet=logdet,
+    )
+
+
+def initial_tuning(model: Model, data: Data) -> Tuning:
+    """Proposals shaped like the prior, with steps sized by the amount of data."""
+    (batch, series), profiles = data.replicates.shape, model.profiles
+    low, centre, high = model.kernel_prior.quantile(data.rows.new_tensor([0.16, 0.5, 0.84]))
+    return Tuning(
+        memory_step=(8 * (data.rows * data.sign.shape[-1]).rsqrt()).clamp(max=2),
+        kernel_step=centre.new_ones(batch, profiles),
+        ridge_step=centre.new_full((batch, profiles, profiles), 2 / (series + 2)),
+        kernel_centre=centre.repeat(batch, profiles, 1),
+        kernel_spread=torch.diag((high - low) / 2).repeat(batch, profiles, 1, 1),
+        kernel_moments=centre.new_zeros(batch, profiles, 3, 3),
+    )

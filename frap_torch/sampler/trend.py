@@ -1,0 +1,91 @@
+"""The trend step: the kernels with the coefficients integrated out, and then the coefficients of all profiles."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from frap_torch.model.covariance import Covariance
+from frap_torch.sampler.randomness import Random
+from frap_torch.sampler.state import Data, Model, State, choose
+
+OVERRELAXATION = -0.8  # the correlation between old and new coefficients, each standardised by its conditional
+
+
+class Evidence(NamedTuple):
+    """All that the latents say about the trend. It stays the same while the trend moves and w does not."""
+
+    gram: Tensor  # (batch, coefficient, coefficient): basis' Sigma^-1 basis
+    score: Tensor  # (batch, series, coefficient): basis' Sigma^-1 (w summed over replicates)
+    replicates: Tensor  # (batch, series)
+
+
+class Conditional(NamedTuple):
+    """The Gaussian conditional of all profiles' coefficients, stacked into one vector."""
+
+    root: Tensor  # (batch, size, size): the Cholesky factor of its precision
+    whitened_mean: Tensor  # (batch, size, 1): root' mean
+    log_marginal: Tensor  # (batch,): log p(w) with the coefficients integrated out, up to a constant
+
+    def where(self, accepted: Tensor, old: Conditional) -> Conditional:
+        """This conditional for the chains that accepted, and `old` for the rest."""
+        return Conditional(*(choose(accepted, a, b) for a, b in zip(self, old, strict=True)))
+
+
+def gather_evidence(state: State, data: Data, covariance: Covariance, basis: Tensor) -> Evidence:
+    """Reduce the latents to their sufficient statistics."""
+    solved = covariance.pull(state.residual.sum(2)).double() / covariance.floor
+    explained = data.replicates[..., None] * (state.weights @ state.coefficients @ covariance.gram)
+    return Evidence(covariance.gram, solved @ basis + explained, data.replicates)
+
+
+def condition(evidence: Evidence, weights: Tensor, precision: Tensor, logdet: Tensor) -> Conditional:
+    """Factor the coefficients' conditional. Where that fails, `log_marginal` is NaN and so rejects."""
+    overlap = weights.mT @ (evidence.replicates[..., None] * weights)
+    joint = overlap[:, :, None, :, None] * evidence.gram[:, None, :, None, :]
+    joint.diagonal(dim1=1, dim2=3).add_(precision.permute(0, 2, 3, 1))
+    root, failed = torch.linalg.cholesky_ex(joint.flatten(3, 4).flatten(1, 2))
+    score = (weights.mT @ evidence.score).flatten(1)[..., None]
+    whitened = torch.linalg.solve_triangular(root, score, upper=False)
+    log_marginal = (logdet.sum(1) + whitened.square().sum((1, 2))) / 2 - root.diagonal(dim1=1, dim2=2).log().sum(1)
+    return Conditional(root, whitened, log_marginal.masked_fill(failed != 0, math.nan))
+
+
+def update_kernel(
+    state: State,
+    model: Model,
+    evidence: Evidence,
+    current: Conditional,
+    profile: int,
+    proposal: tuple[Tensor, Tensor | float],
+    random: Random,
+) -> tuple[Conditional, Tensor]:
+    """A Metropolis step on one profile's kernel, in place. `proposal` is a value and its log Hastings ratio.
+
+    Returns the conditional after the step, and the log acceptance ratio.
+    """
+    kernel, precision, logdet = state.kernel.clone(), state.precision.clone(), state.logdet.clone()
+    kernel[:, profile], log_hastings = proposal
+    precision[:, profile], logdet[:, profile] = model.trend.precision(kernel[:, profile])
+    proposed = condition(evidence, state.weights, precision, logdet)
+    log_prior = model.kernel_prior.log_density(torch.stack([kernel[:, profile], state.kernel[:, profile]]))
+    log_ratio = proposed.log_marginal - current.log_marginal + (log_prior[0] - log_prior[1]) + log_hastings
+    accepted = random.accept(log_ratio)
+    state.kernel = choose(accepted, kernel, state.kernel)
+    state.precision = choose(accepted, precision, state.precision)
+    state.logdet = choose(accepted, logdet, state.logdet)
+    return proposed.where(accepted, current), log_ratio
+
+
+def standardise(coefficients: Tensor, conditional: Conditional) -> Tensor:
+    """The coefficients as standard normals, independent of the kernels and weights, which may then move."""
+    return conditional.root.mT @ coefficients.flatten(1)[..., None] - conditional.whitened_mean
+
+
+def draw_coefficients(standardised: Tensor, conditional: Conditional, random: Random) -> Tensor:
+    """An over-relaxed draw (batch, size, 1): on the far side of the mean from the old coefficients."""
+    fresh = OVERRELAXATION * standardised + math.sqrt(1 - OVERRELAXATION**2) * random.normal(standardised)
+    return torch.linalg.solve_triangular(conditional.root.mT, conditional.whitened_mean + fresh, upper=True)
