@@ -1,3 +1,82 @@
-"""Long memory in binary event series: the fractional probit (FRAP) model on PyTorch."""
+"""Long memory in binary event series: the fractional probit (FRAP) model on PyTorch.
+
+Names are imported on first use, so that `frap --help` does not wait for PyTorch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from frap_torch.errors import FrapError, FrapWarning
+
+if TYPE_CHECKING:
+    from frap_torch import checks, explore, plot, pyro
+    from frap_torch.analysis.bayes_factor import bayes_factor
+    from frap_torch.analysis.comparison import compare
+    from frap_torch.analysis.dic import dic
+    from frap_torch.analysis.forecast import forecast
+    from frap_torch.analysis.likelihood import log_likelihood
+    from frap_torch.analysis.mmpp import fit_mmpp
+    from frap_torch.analysis.selection import choose_profiles, compare_noise
+    from frap_torch.data import example_events, read_events
+    from frap_torch.inference.fit import fit, fit_mixed
+    from frap_torch.inference.result import Fit, load
+    from frap_torch.inference.simulate import simulate
+    from frap_torch.model.priors import Priors
 
 __version__ = "0.1.0"
+
+_NAMESPACES = ("checks", "explore", "plot", "pyro")
+_HOMES = {
+    "bayes_factor": "analysis.bayes_factor",
+    "compare": "analysis.comparison",
+    "dic": "analysis.dic",
+    "forecast": "analysis.forecast",
+    "log_likelihood": "analysis.likelihood",
+    "fit_mmpp": "analysis.mmpp",
+    "choose_profiles": "analysis.selection",
+    "compare_noise": "analysis.selection",
+    "example_events": "data",
+    "read_events": "data",
+    "fit": "inference.fit",
+    "fit_mixed": "inference.fit",
+    "Fit": "inference.result",
+    "load": "inference.result",
+    "simulate": "inference.simulate",
+    "Priors": "model.priors",
+}
+__all__ = [
+    "Fit",
+    "FrapError",
+    "FrapWarning",
+    "Priors",
+    "bayes_factor",
+    "checks",
+    "choose_profiles",
+    "compare",
+    "compare_noise",
+    "dic",
+    "example_events",
+    "explore",
+    "fit",
+    "fit_mixed",
+    "fit_mmpp",
+    "forecast",
+    "load",
+    "log_likelihood",
+    "plot",
+    "pyro",
+    "read_events",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _NAMESPACES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -48,4 +48,6 @@ def draw_noise(noise: Noise, parameter: Tensor, replicates: int, length: int, ge
     """Exact draws in float64: parameter (...) -> (..., replicates, length)."""
     spectrum = embedding_spectrum(noise, parameter.double(), length)[..., None, :]
     shape = (*parameter.shape, replicates, spectrum.shape[-1], 2)
-    return colour(spectrum, torch.randn(shape, generator=generator, dtype=torch.float64, device=parameter.device), length)
+    return colour(
+        spectrum, torch.randn(shape, generator=generator, dtype=torch.float64, device=parameter.device), length
+    )

@@ -19,6 +19,7 @@ from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.start import initial_state, initial_tuning
 from frap_torch.sampler.state import Data, Model
 
+REFLECTIONS = 2
 TAILS_EVERY = 24  # iterations between latent draws that reach any distance
 WALK_EVERY = 12  # iterations between random walks of the memory and the kernels
 
@@ -26,8 +27,8 @@ WALK_EVERY = 12  # iterations between random walks of the memory and the kernels
 class Chains:
     """`chains` Markov chains for each data set of events (data set, series, replicate, interval)."""
 
-    def __init__(self, model: Model, events: Tensor, chains: int, warmup: int, reflections: int, seed: int) -> None:
-        self.model, self.chains, self.warmup, self.reflections = model, chains, warmup, reflections
+    def __init__(self, model: Model, events: Tensor, chains: int, warmup: int, seed: int) -> None:
+        self.model, self.chains, self.warmup = model, chains, warmup
         self._events = events
         self._memory_step = MemoryStep(model)
         self.random = Random(seed, events.device)
@@ -44,7 +45,7 @@ class Chains:
         settling = self.iteration < min(10, self.warmup // 10)
         tails = settling or self.iteration % TAILS_EVERY == 0
         state.residual = update_latents(
-            state.residual, state.trend(basis), self.data, self._covariance, self.random, self.reflections, tails
+            state.residual, state.trend(basis), self.data, self._covariance, self.random, REFLECTIONS, tails
         )
         if not settling:
             self._update_memory()

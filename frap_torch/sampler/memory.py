@@ -32,7 +32,9 @@ class MemoryStep:
     def __init__(self, model: Model) -> None:
         self._model = model
         edge = MEMORY_LIMIT - GRID_SPACING / 2
-        self._grid = torch.arange(-edge, MEMORY_LIMIT, GRID_SPACING, dtype=torch.float64, device=model.trend.basis.device)
+        self._grid = torch.arange(
+            -edge, MEMORY_LIMIT, GRID_SPACING, dtype=torch.float64, device=model.trend.basis.device
+        )
         self._grid_terms = self._terms(self._grid)
 
     def _terms(self, memory: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -1,0 +1,23 @@
+# What every task shares: Hydra writes no folders of its own outside sweeps, and logs plain lines.
+defaults:
+  - _self_
+  - override hydra/job_logging: lines
+
+hydra:
+  run:
+    dir: .
+  sweep:
+    dir: ${out}
+    subdir: .
+  output_subdir: null
+  job:
+    name: frap
+    chdir: false
+  help:
+    template: |
+      usage: frap ${hydra.job.config_name} [-m] [key=value ...]
+
+      Change a setting with key=value, and sweep with -m key=first,second. The settings are:
+
+      $CONFIG
+      docs/reference.md explains each one.

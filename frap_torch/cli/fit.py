@@ -1,0 +1,15 @@
+"""`frap fit`."""
+
+from __future__ import annotations
+
+from omegaconf import DictConfig
+
+from frap_torch.cli.options import events_from, output_folder
+from frap_torch.cli.report import write_outputs
+from frap_torch.cli.stored_fit import fit_in_folder
+
+
+def run(cfg: DictConfig) -> None:
+    """Fit each series, and write the fit, its summary and its report."""
+    out = output_folder(cfg)
+    write_outputs(fit_in_folder(events_from(cfg), out, cfg, {}), out, cfg)

@@ -1,0 +1,48 @@
+"""The entry point: pick the task, and hand the rest to Hydra. Nothing slow is imported here."""
+
+from __future__ import annotations
+
+import sys
+
+from frap_torch import __version__
+
+TASKS = {
+    "fit": "fit each series, and write fit.nc, summary.csv and report.html",
+    "mixed": "fit all series as mixtures of shared profiles",
+    "compare": "ask which noise the data favour: independent, AR(1) or fractional",
+    "explore": "describe the data and give classical estimates of H, without a fit",
+    "report": "write the summary and the report again from a saved fit",
+    "simulate": "draw events from the model",
+    "study": "run simulation studies",
+    "collect": "gather a study's folder into tables",
+}
+USAGE = """usage: frap TASK [key=value ...]
+
+Long memory in binary event series, with the fractional probit model.
+
+tasks:
+{tasks}
+
+examples:
+  frap fit                                  (the bundled example: Seattle's wet days)
+  frap fit data.path=events.csv out=results sampler.target_ess=400
+  frap fit -m data.path=events.csv trend=rate,paper
+
+`frap TASK --help` lists a task's settings.
+"""
+
+
+def main() -> None:
+    """Run `frap` with the process's arguments."""
+    task, *arguments = sys.argv[1:] or ["--help"]
+    if task in ("-h", "--help", "help"):
+        print(USAGE.format(tasks="\n".join(f"  {name:10}{text}" for name, text in TASKS.items())), end="")
+    elif task == "--version":
+        print(f"frap_torch {__version__}")
+    elif task not in TASKS:
+        print(f"frap: error: {task!r} is not a task. Use one of: {', '.join(TASKS)}.", file=sys.stderr)
+        sys.exit(2)
+    else:
+        from frap_torch.cli.launch import launch
+
+        sys.exit(launch(task, arguments))

@@ -1,0 +1,63 @@
+"""From a task's config to the library's arguments."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import re
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from hydra.utils import instantiate
+from omegaconf import DictConfig, OmegaConf
+
+from frap_torch.data import example_events, read_events
+from frap_torch.errors import FrapError
+
+log = logging.getLogger("frap_torch")
+
+
+def plain(cfg: DictConfig) -> dict[str, Any]:
+    """A config as ordinary Python values."""
+    values = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
+    assert isinstance(values, dict)
+    return {str(key): value for key, value in values.items()}
+
+
+def events_from(cfg: DictConfig) -> xr.DataArray:
+    """The events that `data.*` names, or the bundled example if it names no file."""
+    options = plain(cfg.data)
+    path = options.pop("path")
+    if path is not None:
+        return read_events(str(path), **options)
+    log.info("No data.path was given, so this uses the bundled example: Seattle's wet days, 2012-2015 (NOAA).")
+    return example_events()
+
+
+def priors_from(cfg: DictConfig) -> dict[str, Any]:
+    """The distributions that `priors.*` describes."""
+    return dict(instantiate(cfg.priors, _convert_="all"))
+
+
+def settings_from(cfg: DictConfig) -> dict[str, Any]:
+    """The model's and the sampler's settings, named as `fit` takes them."""
+    keys = ("trend", "noise", "basis_size", "weight_scale", "seed", "dtype")
+    return {**{key: cfg[key] for key in keys if key in cfg}, **plain(cfg.sampler)}
+
+
+def output_folder(cfg: DictConfig) -> Path:
+    """`out`, or in a sweep a folder inside it that is named after the job's overrides and not after its number."""
+    if cfg.out is None or cfg.out == "":
+        raise FrapError("out is empty. Name a folder for the results, such as out=results.")
+    out, hydra = Path(str(cfg.out)), HydraConfig.get()
+    if out.exists() and not out.is_dir():
+        raise FrapError(f"out={out} is a file. Name a folder.")
+    if hydra.mode != RunMode.MULTIRUN:
+        return out
+    ignored = ("out=", "progress=", "checkpoint_seconds=")
+    overrides = sorted(override for override in hydra.overrides.task if not override.startswith(ignored))
+    readable = re.sub(r"[^\w.-]+", "-", "_".join(re.sub(r"=.*[/\\]", "=", override) for override in overrides))
+    return out / f"{readable[:80]}_{hashlib.sha256(repr(overrides).encode()).hexdigest()[:8]}"

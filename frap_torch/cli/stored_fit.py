@@ -1,0 +1,69 @@
+"""A fit that lives in a folder: started, resumed or found finished, and never overwritten by another."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from filelock import FileLock, Timeout
+from omegaconf import DictConfig
+
+from frap_torch.cli.options import priors_from, settings_from
+from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.inference.cautions import cautions
+from frap_torch.inference.job import Job, differences, identity
+from frap_torch.inference.result import Fit, load
+from frap_torch.inference.runner import run_job
+from frap_torch.inference.settings import Execution, Settings
+
+log = logging.getLogger("frap_torch")
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keep other runs out of the folder. The lock ends with the process, however that ends."""
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise FrapError(f"Another run is writing to {folder}. Wait for it, or choose another out.") from None
+    with lock:
+        yield
+
+
+def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: dict[str, Any]) -> Fit:
+    """The fit that the config describes, with `changes` to its settings, saved as fit.nc in the folder."""
+    path, checkpoint = folder / "fit.nc", folder / "checkpoint.npz"
+    execution = Execution(
+        device=cfg.device, progress=cfg.progress, checkpoint=checkpoint, checkpoint_seconds=cfg.checkpoint_seconds
+    )
+    job = Job([events], Settings(**settings_from(cfg) | changes), priors_from(cfg), execution)
+    with claimed(folder):
+        if path.exists():
+            result = _finished(path, job)
+        else:
+            (result,) = run_job(job)
+            if result.partial:
+                raise KeyboardInterrupt
+            result.save(path)
+        checkpoint.unlink(missing_ok=True)
+    for message in cautions(result):
+        warnings.warn(message, FrapWarning, stacklevel=1)
+    return result
+
+
+def _finished(path: Path, job: Job) -> Fit:
+    result = load(path)
+    difference = differences(identity([result.events], result.settings), job.identity())
+    if difference or result.partial:
+        raise FrapError(
+            f"{path} holds another fit: {difference or 'it is partial'}. It was left as it is. "
+            "Choose another out, or delete that file."
+        )
+    log.info("%s already holds this fit.", path)
+    return result

@@ -1,0 +1,101 @@
+"""Plain-word cautions about a fit: what may be wrong with it, and what to change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from frap_torch.inference.diagnostics import MAX_RHAT, MIN_ESS, TARGET_RHAT
+from frap_torch.inference.events import with_series
+from frap_torch.inference.result import Fit
+from frap_torch.model.trends import RateTrend
+
+DRAW, CELL = ("chain", "draw"), ("replicate", "interval")
+RATE_TOLERANCE = 0.05
+
+
+def cautions(fit: Fit) -> list[str]:
+    """Everything that a user of this fit should be told."""
+    checks = (_interrupted, _constant_series, _unconverged, _rate_mismatch, _unresolved_trend)
+    return [message for check in checks for message in check(fit)]
+
+
+def _named(labels: list[str], fit: Fit) -> str:
+    if "series" not in fit.events.dims:
+        return "the series"
+    more = f" and {len(labels) - 5} more" if len(labels) > 5 else ""
+    return "series " + ", ".join(repr(label) for label in labels[:5]) + more
+
+
+def _flagged(flags: xr.DataArray) -> list[str]:
+    flags = with_series(flags)
+    return [str(label) for label in flags["series"].to_numpy()[flags.to_numpy()]]
+
+
+def _interrupted(fit: Fit) -> Iterator[str]:
+    if fit.partial:
+        yield f"The run was interrupted: this partial fit has {fit.posterior.sizes['draw']} draws per chain."
+
+
+def _constant_series(fit: Fit) -> Iterator[str]:
+    if labels := _flagged(~((fit.events == 0).any(CELL) & (fit.events == 1).any(CELL))):
+        yield (
+            f"There are no events, or only events, in {_named(labels, fit)}. That says almost nothing about memory: "
+            "H is then little more than its prior."
+        )
+
+
+def _unconverged(fit: Fit) -> Iterator[str]:
+    table, target = fit.diagnostics(), fit.settings["target_ess"]
+    failed = table[~table["converged"]]
+    if target is not None:
+        failed = table[~((table["ess"] >= target) & (table["r_hat"] < TARGET_RHAT))]
+    if failed.empty:
+        return
+    who = "" if "weights" in fit.posterior else f" for {_named(list(failed.index), fit)}"
+    found = "there are too few draws to tell"
+    if failed["ess"].notna().any():
+        found = f"R-hat is up to {failed['r_hat'].max():.3f} and the effective sample size down to {failed['ess'].min():.0f}"
+    if target is None:
+        yield (
+            f"The chains have not converged{who}: {found} (wanted: R-hat under {MAX_RHAT}, ESS of {MIN_ESS}). "
+            "Do not rely on these estimates yet. Raise draws and warmup, or set target_ess=400 to sample until "
+            "they have (sampler.target_ess=400 on the command line)."
+        )
+    else:
+        yield (
+            f"The chains have not converged to the target{who}: {found} (wanted: R-hat under {TARGET_RHAT}, "
+            f"ESS of {target}). Raise max_iterations, or warmup."
+        )
+
+
+def _rate_mismatch(fit: Fit) -> Iterator[str]:
+    """The fitted rate over the recorded intervals is far from the observed one, and not just uncertain."""
+    recorded = fit.events.notnull().sum("replicate")
+    share = (recorded / recorded.sum("interval").clip(min=1)).astype(fit.posterior["prob"].dtype)
+    fitted = xr.dot(fit.posterior["prob"], share, dim="interval")
+    observed = fit.events.sum(CELL) / recorded.sum("interval").where(lambda count: count > 0)
+    outside = abs((fitted > observed).mean(DRAW) - 0.5) > 0.495
+    flags = outside & (abs(fitted.mean(DRAW) - observed) > RATE_TOLERANCE) & (observed > 0) & (observed < 1)
+    if labels := _flagged(flags):
+        first = [float(with_series(rate).sel(series=labels[0])) for rate in (fitted.mean(DRAW), observed)]
+        mend = "Use trend=rate." if fit.settings["trend"] == "paper" else "Look for replicates unlike the others."
+        mend += " More profiles may help." if "weights" in fit.posterior else ""
+        yield (
+            f"The fitted event rate is far from the observed one for {_named(labels, fit)} ({first[0]:.2f} against "
+            f"{first[1]:.2f}). The model may be explaining the difference by memory, which inflates H. {mend}"
+        )
+
+
+def _unresolved_trend(fit: Fit) -> Iterator[str]:
+    size = fit.settings["basis_size"]
+    if fit.settings["trend"] == "rate" and size > 1:
+        flags = (fit.posterior["length_scale"] < RateTrend.resolution(size)).mean(DRAW) > 0.5
+        if np.any(flags):
+            who = "a profile" if "profile" in flags.dims else _named(_flagged(flags), fit)
+            yield (
+                f"The trend of {who} changes faster than basis_size={size} can follow, and what it misses counts "
+                f"as memory. Try basis_size={2 * size}."
+            )

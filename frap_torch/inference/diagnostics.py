@@ -1,0 +1,85 @@
+"""Summaries and convergence diagnostics of a labelled posterior. ArviZ computes the rank-normalised statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats.base import array_stats
+
+SCALARS = ("hurst", "rho", "mean_prob", "weights", "amplitude", "length_scale")
+CURVE_POINTS = 6  # intervals at which each curve is monitored
+MAX_RHAT, MIN_ESS = 1.05, 100  # beyond these a fit has not converged
+TARGET_RHAT = 1.01  # what sampling to a target ESS also waits for
+
+
+def _columns(draws: xr.DataArray) -> np.ndarray:
+    """(quantity, chain, draw)."""
+    values = draws.transpose(..., "chain", "draw").to_numpy().astype(np.float64)
+    return values.reshape(-1, *values.shape[-2:])
+
+
+def _too_short(values: np.ndarray) -> bool:
+    return values.shape[-1] < 8
+
+
+def ess(values: np.ndarray, method: str = "bulk") -> np.ndarray:
+    """The effective sample size of each quantity in (quantity, chain, draw)."""
+    if _too_short(values):
+        return np.full(len(values), np.nan)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return array_stats.ess(values, method=method, prob=(0.05, 0.95) if method == "tail" else None)
+
+
+def rhat(values: np.ndarray) -> np.ndarray:
+    """Split R-hat of each quantity in (quantity, chain, draw). A single chain is compared with itself."""
+    if _too_short(values):
+        return np.full(len(values), np.nan)
+    if values.shape[1] == 1:
+        values = values[..., : values.shape[-1] // 2 * 2].reshape(len(values), 2, -1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return array_stats.rhat(values)
+
+
+def summarise(posterior: xr.Dataset, variables: Sequence[str], level: float) -> pd.DataFrame:
+    """A row for each entry of each variable, indexed by the variable and by whichever labels there are."""
+    tails = ((1 - level) / 2, (1 + level) / 2)
+    dims = [dim for dim in posterior.dims if dim not in ("chain", "draw")]
+    dims = [dim for dim in dims if any(dim in posterior[name].dims for name in variables)]
+    tables = []
+    for name in variables:
+        draws, values = posterior[name], _columns(posterior[name])
+        labels = [draws[dim].to_numpy().tolist() if dim in draws.dims else [""] for dim in dims]
+        lower, upper = np.quantile(values, tails, axis=(1, 2))
+        columns = {"mean": values.mean((1, 2)), "sd": values.std((1, 2)), "lower": lower, "upper": upper}
+        columns |= {"ess_bulk": ess(values), "ess_tail": ess(values, "tail"), "r_hat": rhat(values)}
+        tables.append(pd.DataFrame(columns, pd.MultiIndex.from_product([[name], *labels], names=["variable", *dims])))
+    table = pd.concat(tables)
+    return table if dims else table.set_axis(table.index.get_level_values(0))
+
+
+def convergence(posterior: xr.Dataset) -> dict[str, float | str | bool]:
+    """The worst R-hat and bulk ESS over what one model's posterior monitors: its scalars and points on its curves."""
+    points = np.unique(np.linspace(0, posterior.sizes["interval"] - 1, CURVE_POINTS).round().astype(int))
+    monitored = {name: _columns(posterior[name]) for name in SCALARS if name in posterior}
+    curve = "profiles" if "profiles" in posterior else "prob"
+    monitored[curve] = _columns(posterior[curve].isel(interval=points))
+    names = np.repeat(list(monitored), [len(values) for values in monitored.values()])
+    values = np.concatenate(list(monitored.values()))
+    # The weights of a single profile are all 1, and a probability can round to 0 or 1 in every draw.
+    varies = (np.ptp(values, axis=(1, 2)) > 0) | ~np.isin(names, ("weights", "prob"))
+    sizes, ratios = ess(values[varies]), rhat(values[varies])
+    return {
+        "r_hat": float(ratios.max()),
+        "ess": float(sizes.min()),
+        "slowest": str(names[varies][sizes.argmin()]),
+        "converged": bool(ratios.max() < MAX_RHAT and sizes.min() >= MIN_ESS),
+    }
+
+
+def meets_target(posterior: xr.Dataset, target_ess: int) -> bool:
+    """Whether everything monitored in one model's posterior has the target ESS and an R-hat under `TARGET_RHAT`."""
+    worst = convergence(posterior)
+    return float(worst["ess"]) >= target_ess and float(worst["r_hat"]) < TARGET_RHAT

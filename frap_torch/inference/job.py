@@ -1,0 +1,101 @@
+"""A job: data, settings and priors, checked and ready to sample, with an identity to compare stored work against."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import torch
+import xarray as xr
+
+from frap_torch.errors import FrapError
+from frap_torch.inference.events import as_events, with_series
+from frap_torch.inference.limits import check_limits
+from frap_torch.inference.settings import DTYPES, Execution, Settings
+from frap_torch.model.covariance import CovarianceTable
+from frap_torch.model.noise import get_noise
+from frap_torch.model.priors import Priors, kernel_prior, memory_prior, with_defaults
+from frap_torch.model.trends import make_trend
+from frap_torch.sampler.chains import Chains
+from frap_torch.sampler.state import Model
+
+PRIOR_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+class Job:
+    """One batch. Each entry of `inputs` holds events of the same shape, and gives one result."""
+
+    def __init__(
+        self, inputs: Sequence[Any], settings: Settings, priors: Priors | Mapping[str, Any] | None, execution: Execution
+    ) -> None:
+        self.inputs = [as_events(events) for events in inputs]
+        self.settings, self.execution = settings, execution
+        self.device = torch.device(execution.device)
+        if settings.profiles is not None:
+            self.inputs = [with_series(events) for events in self.inputs]
+        values = np.stack([with_series(events).to_numpy() for events in self.inputs])
+        self.values = values if settings.profiles is not None else values.reshape(-1, 1, *values.shape[2:])
+        check_limits(self.values.shape, settings, self.device)
+        self.noise = get_noise(settings.noise)
+        self.trend = make_trend(settings.trend, values.shape[-1], settings.basis_size)
+        filled = with_defaults(as_priors(priors), self.trend)
+        self.memory_prior, self.kernel_prior = memory_prior(filled, self.noise), kernel_prior(filled)
+
+    def start(self) -> Chains:
+        """Build the tables on the device and start the chains."""
+        settings, device, dtype = self.settings, self.device, DTYPES[self.settings.dtype]
+        model = Model(
+            noise=self.noise,
+            trend=make_trend(settings.trend, self.values.shape[-1], settings.basis_size, device),
+            covariance=CovarianceTable(self.noise, self.trend.basis, dtype, device),
+            memory_prior=self.memory_prior.to(device),
+            kernel_prior=self.kernel_prior.to(device),
+            profiles=settings.profiles or 1,
+            weight_scale=settings.weight_scale,
+        )
+        events = torch.from_numpy(self.values).to(device, dtype)
+        return Chains(model, events, settings.chains, settings.warmup, settings.seed)
+
+    def described(self) -> dict[str, Any]:
+        """The settings, and each prior's quantiles at `PRIOR_LEVELS`, as plain values."""
+        levels = torch.tensor(PRIOR_LEVELS, dtype=torch.float64, device="cpu")
+        quantiles = dict(zip(("amplitude", "length_scale"), self.kernel_prior.quantile(levels).exp().T, strict=True))
+        if self.noise.parameter:
+            quantiles[self.noise.parameter] = self.noise.constrain(self.memory_prior.quantile(levels)[:, 0])
+        priors = {f"{name}_prior": [float(f"{x:.4g}") for x in values.tolist()] for name, values in quantiles.items()}
+        return {**asdict(self.settings), **priors}
+
+    def identity(self) -> dict[str, Any]:
+        """What stored work must share with this job to belong to it."""
+        return identity(self.inputs, self.described())
+
+
+def as_priors(priors: Priors | Mapping[str, Any] | None) -> Priors:
+    """`Priors` from itself, from a mapping of its fields, or from None for the defaults."""
+    if isinstance(priors, Priors):
+        return priors
+    known = [field.name for field in fields(Priors)]
+    if priors is not None and not (isinstance(priors, Mapping) and set(priors) <= set(known)):
+        raise FrapError(f"priors must be a Priors, or a dict with keys among: {', '.join(known)}.")
+    return Priors(**(priors or {}))
+
+
+def identity(inputs: Sequence[xr.DataArray], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings with a short description of the data, which changes with any value or series name."""
+    digest = hashlib.sha256()
+    for events in map(with_series, inputs):
+        digest.update(events.fillna(2).to_numpy().astype(np.uint8).tobytes())
+        digest.update(json.dumps([str(name) for name in events["series"].to_numpy()]).encode())
+    shape = " x ".join(map(str, inputs[0].shape))
+    count = sum(int((events == 1).sum()) for events in inputs)
+    return {"data": f"{shape} with {count} events, checksum {digest.hexdigest()[:12]}", **settings}
+
+
+def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
+    """The entries in which two identities differ, in words. Empty if there are none."""
+    keys = [key for key in stored if key in wanted and stored[key] != wanted[key]]
+    return "; ".join(f"{key} is {stored[key]} there and {wanted[key]} now" for key in keys)

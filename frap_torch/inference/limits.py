@@ -1,0 +1,72 @@
+"""Refusing, before any work is done, a job that is too large for the method or for the machine."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import torch
+
+from frap_torch.errors import FrapError
+from frap_torch.inference.settings import DTYPES, Settings
+
+MAX_LENGTH = {"rate": 250_000, "paper": 1_000}
+MAX_LATENTS = 2_000_000_000  # series x replicates x intervals x chains
+GB = 1e9
+
+
+def memory_needed(shape: tuple[int, ...], settings: Settings) -> tuple[float, float]:
+    """Upper estimates in bytes, for events (data set, series, replicate, interval): to sample, and for the result."""
+    data_sets, series, replicates, length = shape
+    number, batch = DTYPES[settings.dtype].itemsize, data_sets * settings.chains
+    basis = length if settings.trend == "paper" else settings.basis_size
+    coefficients = basis * (settings.profiles or 1)
+    latents = 20 * number * batch * series * (replicates + 1) * length
+    matrices = 8 * 10 * batch * (coefficients**2 + 64**2)
+    tables = 8 * (length * (1500 + 4 * basis) + 3 * 64 * basis**2)
+    per_draw = (series + (settings.profiles or 0)) * length + 2 * coefficients + series * (settings.profiles or 1)
+    return latents + matrices + tables, 2.5 * number * batch * settings.draws * per_draw  # saving makes a copy
+
+
+def available_memory(device: torch.device) -> float:
+    """Free bytes on the device. On the CPU this respects the limit of a container or a cluster job."""
+    if device.type == "cuda":
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        return torch.cuda.mem_get_info(device)[0] + cached
+    limits = [psutil.virtual_memory().available]
+    with suppress(OSError):
+        group = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().strip().rpartition("::")[2])
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):
+                limits.append(int((folder / "memory.max").read_text()) - psutil.Process().memory_info().rss)
+    return min(limits)
+
+
+def check_limits(shape: tuple[int, ...], settings: Settings, device: torch.device) -> None:
+    """Raise, saying what to lower, if events (data set, series, replicate, interval) cannot be fitted."""
+    data_sets, series, replicates, length = shape
+    if length > MAX_LENGTH[settings.trend]:
+        other = "use trend=rate, " if settings.trend == "paper" else ""
+        raise FrapError(
+            f"The series have {length:,} intervals, and trend={settings.trend} allows {MAX_LENGTH[settings.trend]:,}. "
+            f"To fit them, {other}use longer intervals, or cut the record into replicates."
+        )
+    if (settings.profiles or 1) > series:
+        raise FrapError(f"profiles={settings.profiles} is more than the {series} series. Use at most {series}.")
+    latents = data_sets * series * replicates * length * settings.chains
+    if latents > MAX_LATENTS:
+        raise FrapError(
+            f"Series x replicates x intervals x chains is {latents:,}, and the limit is {MAX_LATENTS:,}. "
+            "Lower chains, or fit fewer series at a time."
+        )
+    sampling, result = memory_needed(shape, settings)
+    host = torch.device("cpu")
+    needs = {host: sampling + result} if device == host else {device: sampling, host: result}
+    for place, needed in needs.items():
+        if needed > (free := available_memory(place)):
+            lower = "draws or chains" if place == host and result > sampling else "chains"
+            raise FrapError(
+                f"This fit needs about {needed / GB:,.1f} GB on {place}, and {free / GB:,.1f} GB is free. "
+                f"Lower {lower}, or fit fewer series at a time."
+            )
