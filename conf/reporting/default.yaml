@@ -1,5 +1,4 @@
-# @package report
-# What report.html holds. `reporting=full` turns on the costly parts; `report.NAME=VALUE` sets one option.
+# What report.html holds. docs/report.md explains each option.
 html: true # false: write summary.csv only
 title: null # the page's heading
 panels: 20 # how many series get figures of their own, most events first; null: all

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from frap_torch.analysis.series_axis import by_series, ratio, stacked, whole_number
+from frap_torch.analysis.series_axis import by_series, ratio, stacked
 from frap_torch.inference.events import as_events
+from frap_torch.inference.settings import whole_number
 
 
 def distance_autocorrelation(events: Any, *, max_lag: int | None = None) -> xr.DataArray:

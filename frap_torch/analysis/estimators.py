@@ -16,8 +16,9 @@ from scipy.special import gammaln, softmax
 
 from frap_torch.analysis.dependence import pooled_power
 from frap_torch.analysis.quasi_likelihood import maximise_quasi_likelihood
-from frap_torch.analysis.series_axis import by_series, ratio, stacked, whole_number, whole_numbers
+from frap_torch.analysis.series_axis import by_series, ratio, stacked, whole_numbers
 from frap_torch.inference.events import as_events
+from frap_torch.inference.settings import whole_number
 
 _FEWEST_POINTS = 3
 _SMALLEST_WINDOW = 8
@@ -28,7 +29,7 @@ _FEW_FREQUENCIES = "fewer than 3 low frequencies have any power"
 
 
 def hurst_estimates(events: Any, *, dfa_degree: int = 1) -> xr.DataArray:
-    """All five estimates at their default settings: ([series,] method)."""
+    """All five estimates at their default settings: ([series,] estimator)."""
     events = as_events(events)
     estimates = {
         "rescaled_range": rescaled_range(events),
@@ -37,8 +38,8 @@ def hurst_estimates(events: Any, *, dfa_degree: int = 1) -> xr.DataArray:
         "local_whittle": local_whittle(events),
         "quasi_likelihood": quasi_likelihood(events),
     }
-    methods = pd.Index(list(estimates), name="method", dtype=object)
-    return xr.concat(list(estimates.values()), methods, coords="all").transpose(..., "method")
+    estimators = pd.Index(list(estimates), name="estimator", dtype=object)
+    return xr.concat(list(estimates.values()), estimators, coords="all").transpose(..., "estimator")
 
 
 def rescaled_range(events: Any, *, windows: Sequence[int] | None = None, corrected: bool = True) -> xr.DataArray:

@@ -21,9 +21,10 @@ from torch import Tensor
 
 from frap_torch.analysis.bfgs import minimise
 from frap_torch.analysis.mmpp_likelihood import Likelihood, interval_matrices, stationary
-from frap_torch.analysis.series_axis import by_series, ratio, stacked, whole_number
+from frap_torch.analysis.series_axis import by_series, ratio, stacked
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.events import as_events
+from frap_torch.inference.settings import whole_number
 
 # The maximum often lies at a rate of zero or infinity. Beyond these log rates the likelihood no longer changes.
 _LOG_LOWEST, _LOG_HIGHEST = -25.0, 7.0

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from frap_torch.errors import FrapError
+from frap_torch.inference.settings import whole_number
 
 
 def stacked(events: xr.DataArray) -> np.ndarray:
@@ -28,15 +28,6 @@ def by_series(values: np.ndarray, events: xr.DataArray, axes: dict[str, Any] | N
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     """The quotient, and NaN without a warning where the denominator is not positive."""
     return numerator / np.where(denominator > 0, denominator, np.nan)
-
-
-def whole_number(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
-    """An option that must be an integer within limits."""
-    integer = isinstance(value, Integral) and not isinstance(value, bool)
-    if not integer or value < lowest or (highest is not None and value > highest):
-        limits = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
-        raise FrapError(f"{name}={value!r} cannot be used. Give a whole number {limits}.")
-    return int(value)
 
 
 def whole_numbers(name: str, values: Any, lowest: int, highest: int) -> np.ndarray:

@@ -114,7 +114,7 @@ def test_constant_series_give_nan_with_a_reason():
     estimates = hurst_estimates(events)
     assert estimates[:2].isnull().all()
     assert estimates[2].notnull().all()
-    reasons = [set(row) for row in estimates["reason"].transpose("series", "method").values]
+    reasons = [set(row) for row in estimates["reason"].transpose("series", "estimator").values]
     assert reasons == [{"the series has no events"}, {"every recorded interval has an event"}, {""}]
 
 

@@ -1,0 +1,9 @@
+defaults:
+  - command
+  - reporting@report: default
+  - _self_
+
+fit: results            # a saved fit, or the folder that holds fit.nc
+out: null               # null: beside the fit
+seed: null              # null: the fit's own
+device: auto            # for the costly parts: auto, cpu, cuda or cuda:N

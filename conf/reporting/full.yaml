@@ -1,7 +1,0 @@
-# @package report
-defaults:
-  - default
-
-panels: null
-calibration: true
-compare_noise: true

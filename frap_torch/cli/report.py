@@ -1,0 +1,54 @@
+"""`frap report`, and the summary and report that the fitting tasks write."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+
+from omegaconf import DictConfig, OmegaConf
+
+from frap_torch.cli.options import output_folder, plain
+from frap_torch.data.spreadsheet import write_csv
+from frap_torch.errors import FrapError
+from frap_torch.files import write_text
+from frap_torch.inference.result import Fit, load
+from frap_torch.report.evidence import ReportOptions, gather
+from frap_torch.report.findings import findings
+from frap_torch.report.fit_page import fit_page
+
+log = logging.getLogger("frap_torch")
+
+
+def run(cfg: DictConfig) -> None:
+    """Write the summary and the report of a saved fit."""
+    if cfg.fit is None or cfg.fit == "":
+        raise FrapError("fit is empty. Name a saved fit, such as fit=results/fit.nc.")
+    path = Path(str(cfg.fit))
+    path = path / "fit.nc" if path.is_dir() else path
+    fit = load(path)
+    out = path.parent if cfg.out is None else output_folder(cfg)
+    if (out / "fit.nc").exists() and not (out / "fit.nc").samefile(path):
+        raise FrapError(f"{out} holds another fit, whose report this would replace. Choose another out.")
+    write_outputs(fit, out, cfg)
+
+
+def report_options(cfg: DictConfig) -> ReportOptions:
+    """The checked options under `report`."""
+    options = plain(cfg.report) if OmegaConf.is_dict(cfg.report) else None
+    if options is None or set(options) - set(ReportOptions.__dataclass_fields__):
+        raise FrapError(f"The options of the report are report.{', report.'.join(ReportOptions.__dataclass_fields__)}.")
+    return ReportOptions(**options)
+
+
+def write_outputs(fit: Fit, out: Path, cfg: DictConfig) -> None:
+    """Write summary.csv and report.html into `out`, and log the findings."""
+    options = report_options(cfg)
+    write_csv(fit.summary(), out / "summary.csv")
+    if not options.html:
+        log.info("Wrote %s.", out / "summary.csv")
+        return
+    evidence = gather(fit, options, seed=fit.settings["seed"] if cfg.seed is None else cfg.seed, device=cfg.device)
+    write_text(out / "report.html", fit_page(evidence, options))
+    for finding in findings(evidence):
+        log.info("%s", finding.lead)
+    log.info("Wrote %s and %s.", out / "summary.csv", out / "report.html")

@@ -1,0 +1,106 @@
+"""The four findings with which a report opens, in plain words."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import pandas as pd
+
+from frap_torch.analysis.discrepancies import STATISTICS
+from frap_torch.report.evidence import Evidence
+from frap_torch.report.fit_plots import NO_MEMORY, SYMBOLS
+from frap_torch.report.page import Text, listed
+
+_READINGS = {
+    "above": "events cluster more than the time pattern explains",
+    "around": "the data cannot tell the events from independent ones",
+    "below": "events are spaced more evenly than by chance",
+}
+_NAMES = {"hurst": "H, the Hurst exponent,", "rho": "rho, the correlation of the noise in neighbouring intervals,"}
+
+
+def findings(evidence: Evidence) -> list[Text]:
+    """The memory parameter, convergence, goodness of fit, and short memory."""
+    return [_memory(evidence), _convergence(evidence), _goodness_of_fit(evidence), _short_memory(evidence)]
+
+
+def interval_text(row: pd.Series) -> str:
+    """The 95% interval in a row of the series table."""
+    return f"{row['lower']:.2f} to {row['upper']:.2f}"
+
+
+def _memory(evidence: Evidence) -> Text:
+    name, table = evidence.parameter, evidence.series[evidence.series["varies"]]
+    if name is None:
+        text = "It takes the events to be independent, given their time pattern. Fit with noise=fgn to estimate H."
+        return Text(text, "This fit has no memory.", "plain")
+    symbol, null = SYMBOLS[name], NO_MEMORY[name]
+    if table.empty:
+        return Text("There are no events, or only events.", f"These data cannot tell {symbol}.", "warn")
+    meaning = f"{_NAMES[name]} is {null:g} without memory and nears 1 as memory grows."
+    sides = pd.Series("around", table.index).mask(table["lower"] > null, "above").mask(table["upper"] < null, "below")
+    if len(evidence.series) == 1 or evidence.mixed:
+        row, side = table.iloc[0], sides.iloc[0]
+        lead = f"{symbol} = {row['mean']:.2f} (95% interval {interval_text(row)})"
+        lead += ", shared by all series" * (len(evidence.series) > 1)
+        text = f"{meaning} The interval lies {side} {null:g}: {_READINGS[side]}."
+    else:
+        low, high = f"{table['mean'].min():.2f}", f"{table['mean'].max():.2f}"
+        lead = f"{symbol} is {low}" if low == high else f"{symbol} runs from {low} to {high}"
+        lead += f" in {len(table)} series" + " that can tell it" * (len(table) < len(evidence.series))
+        parts = [
+            f"In {count} series the 95% interval lies {side} {null:g}: {_READINGS[side]}."
+            for side, count in sides.value_counts().items()
+            if isinstance(side, str)
+        ]
+        text = " ".join([meaning, *parts, "The table below gives each interval."])
+    settled = table["converged"].all()
+    return Text(text, f"{lead}." if settled else f"Provisional: {lead}.", "plain" if settled else "warn")
+
+
+def _convergence(evidence: Evidence) -> Text:
+    table, chains = evidence.series, evidence.fit.settings["chains"]
+    failed = list(table.index[~table["converged"]])
+    if not failed and chains == 1:
+        text = "Its two halves agree, but one run cannot show an answer that it missed. Use four chains to be sure."
+        return Text(text, "The one chain looks converged.", "plain")
+    if not failed:
+        text = f"{chains} independent runs of the sampler agree, and ran long enough for these estimates."
+        return Text(text, "The chains converged.", "good")
+    advice = "The runs of the sampler disagree or were too short. Fit again with sampler.target_ess=400 and a new out."
+    if len(failed) == len(table):
+        return Text(f"Do not quote these estimates yet. {advice}", "The chains did not converge.", "warn")
+    lead = f"The chains did not converge for {len(failed)} of {len(table)} series."
+    return Text(f"Do not quote the estimates for {listed(failed)} yet. {advice}", lead, "warn")
+
+
+def _goodness_of_fit(evidence: Evidence) -> Text:
+    table = evidence.series[evidence.series["varies"]]
+    if table.empty:
+        return Text("A series that never varies has no pattern to check.", "The fit was not checked.", "plain")
+    failed = table[table["misfits"].map(bool)]
+    if failed.empty:
+        text = (
+            "Data simulated from it resemble the real ones in their event rate, time pattern, correlations and longest "
+            "silence, wherever these could be measured. With few events the checks can miss a poor fit."
+        )
+        return Text(text, "The model fits, as far as the checks can tell.", "good")
+    counts = Counter(name for names in failed["misfits"] for name in names)
+    features = listed([STATISTICS[name] for name, _ in counts.most_common()], len(STATISTICS))
+    advice = "Read the estimates as a rough summary, and see the checks below."
+    if len(evidence.series) == 1:
+        return Text(f"Data simulated from it differ in: {features}. {advice}", "The model does not fit well.", "warn")
+    text = f"For {listed(list(failed.index))}, data simulated from it differ in: {features}. {advice}"
+    return Text(text, f"The model does not fit {len(failed)} of {len(table)} series well.", "warn")
+
+
+def _short_memory(evidence: Evidence) -> Text:
+    text = (
+        "Clustering that dies out within a few intervals also gives H above 0.5, so this fit alone is no evidence of "
+        "long memory. "
+        if evidence.parameter == "hurst"
+        else "This fit assumes that there is no long memory. "
+    )
+    text += "To test one against the other, run frap report on this fit with report.compare_noise=true."
+    lead = "Short" if evidence.parameter == "hurst" else "Long"
+    return Text(text, f"{lead} memory has not been tested yet.", "plain")

@@ -1,0 +1,181 @@
+"""The report of a fit, section by section."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from frap_torch.analysis.discrepancies import STATISTICS
+from frap_torch.analysis.predictive import MISFIT_LEVEL
+from frap_torch.inference.diagnostics import MAX_RHAT, MIN_ESS
+from frap_torch.report import check_plots, data_plots, fit_plots, style
+from frap_torch.report.evidence import Evidence, ReportOptions
+from frap_torch.report.exploration import describe, exploration_sections, name_cell, omitted_panels, series_with_panels
+from frap_torch.report.findings import findings, interval_text
+from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, page_look, picture, render
+
+
+def fit_page(evidence: Evidence, options: ReportOptions) -> str:
+    """The whole report as HTML."""
+    shown = series_with_panels(evidence.fit.events, options.panels)
+    with page_look():
+        sections = [
+            _findings(evidence, shown),
+            _memory(evidence),
+            _profiles(evidence),
+            _panels(evidence, shown, options),
+            _checks(evidence, options),
+            _calibration(evidence),
+            *(exploration_sections(evidence.exploration) if evidence.exploration else []),
+            _sampler(evidence),
+        ]
+    title = "Memory in the events" if options.title is None else str(options.title)
+    return render(title, describe(evidence.fit.events), [section for section in sections if section.blocks])
+
+
+def _findings(evidence: Evidence, shown: list[int]) -> Section:
+    table, names = evidence.series, list(evidence.series.index)
+    columns: dict[str, list[str | Cell]] = {
+        "Series": [name_cell(names, index, shown) for index in range(len(names))],
+        "Intervals with an event": [f"{count:,}" for count in table["events"]],
+        "Event rate": [number(rate, ".3f") for rate in table["rate"]],
+    }
+    if evidence.parameter and not evidence.mixed:
+        rows = [row for _, row in table.iterrows()]
+        columns[fit_plots.SYMBOLS[evidence.parameter]] = [number(r["mean"] if r["varies"] else np.nan) for r in rows]
+        columns["95% interval"] = [interval_text(row) if row["varies"] else "no information" for row in rows]
+    if not evidence.mixed:
+        columns["Converged"] = [_yes_or_no(flag) for flag in table["converged"]]
+    checked = zip(table["misfits"], table["varies"], strict=True)
+    columns["Model fits"] = [_yes_or_no(not misfits) if varies else "not checked" for misfits, varies in checked]
+    notes = [Text(message, "Caution.", "warn") for message in evidence.cautions]
+    return Section("Findings", [*findings(evidence), *notes, _table(columns)])
+
+
+def _memory(evidence: Evidence) -> Section:
+    fit, blocks = evidence.fit, list[Block]()
+    if evidence.parameter and evidence.mixed:
+        figure = Figure(figsize=(WIDTH, 2.6), layout="constrained")
+        fit_plots.hurst_posterior(fit, ax=figure.add_subplot(1, 2, 1))
+        fit_plots.hurst_trace(fit, ax=figure.add_subplot(1, 2, 2))
+        blocks.append(picture(figure, "Posterior and trace of the shared memory parameter"))
+    elif evidence.parameter and len(evidence.series) > 1:
+        figure = _rows_figure(evidence)
+        fit_plots.hurst_by_series(fit, ax=figure.add_subplot())
+        blocks.append(picture(figure, "The memory parameter of each series, with its intervals"))
+    return Section("Strength of memory", blocks)
+
+
+def _profiles(evidence: Evidence) -> Section:
+    if not evidence.mixed:
+        return Section("Shared profiles")
+    curves, weights = Figure(figsize=(WIDTH, 3.2), layout="constrained"), _rows_figure(evidence)
+    fit_plots.profiles(evidence.fit, ax=curves.add_subplot())
+    fit_plots.membership(evidence.fit, ax=weights.add_subplot())
+    note = (
+        "Each series' time pattern is a blend of these profiles. A curve is the event probability of a series that "
+        "follows one profile alone, with its 95% band. The heat map gives each series' mean weights, which sum to 1; "
+        "summary.csv has their intervals."
+    )
+    blocks: list[Block] = [Text(note), picture(curves, "The profiles"), picture(weights, "Weights of the series")]
+    return Section("Shared profiles", blocks)
+
+
+def _panels(evidence: Evidence, shown: list[int], options: ReportOptions) -> Section:
+    names = list(evidence.series.index)
+    note = (
+        "First the events, a row per replicate, and the fitted time pattern. Then the chance of an event in a window "
+        "after a window with one: the dots should lie in the blue band, which holds 95% of the data sets simulated "
+        "from this fit (FRAP)."
+    )
+    if options.mmpp_states:
+        note += f" The orange band is a short-memory rival without a time pattern (MMPP, {options.mmpp_states} states)."
+    if evidence.parameter and not evidence.mixed:
+        note += " The chains' traces should overlap, without drift."
+    blocks: list[Block] = [Text(note)] if shown else []
+    blocks += omitted_panels(len(shown), len(names), "report.panels")
+    for index in shown:
+        description = f"Events, fitted probability and checks of {names[index]}"
+        figure = _panel(evidence, style.series_names(evidence.fit.events)[index])
+        blocks.append(picture(figure, description, title=names[index], anchor=f"series-{index}"))
+    return Section("Series by series", blocks)
+
+
+def _panel(evidence: Evidence, series: str) -> Figure:
+    """Fixed margins, because an automatic layout would draw every figure twice."""
+    fit, own_memory = evidence.fit, bool(evidence.parameter) and not evidence.mixed
+    figure = Figure(figsize=(WIDTH, 4.9))
+    grid = figure.add_gridspec(2, 6, left=0.1, right=0.975, bottom=0.1, top=0.94, hspace=0.55, wspace=1.0)
+    data_plots.raster(fit.events, series=series, ax=figure.add_subplot(grid[0, :3] if own_memory else grid[0, :]))
+    fit_plots.probability(fit, series=series, ax=figure.add_subplot(grid[0, 3:] if own_memory else grid[1, :3]))
+    check_axes = figure.add_subplot(grid[1, :2] if own_memory else grid[1, 3:])
+    check_plots.predictive_check(evidence.check, series=series, ax=check_axes)
+    if own_memory:
+        fit_plots.hurst_posterior(fit, series=series, ax=figure.add_subplot(grid[1, 2:4]))
+        fit_plots.hurst_trace(fit, series=series, ax=figure.add_subplot(grid[1, 4:]))
+    return figure
+
+
+def _checks(evidence: Evidence, options: ReportOptions) -> Section:
+    check = style.with_series_axis(evidence.check)
+    observed, predicted, p_values = (check[name].to_numpy() for name in ("observed", "predicted", "p_value"))
+    columns: dict[str, list[str | Cell]] = {"Series": list(evidence.series.index)}
+    for column, (name, words) in enumerate(STATISTICS.items()):
+        pattern = {"longest_silence": ".0f", "rate": ".3f", "time_pattern": ".3f"}.get(name, ".2f")
+        columns[words.capitalize()] = [
+            Cell(number(value, pattern), "warn" if p < MISFIT_LEVEL else "", detail=_range(band, pattern, value))
+            for value, band, p in zip(observed[:, column], predicted[:, column], p_values[:, column], strict=True)
+        ]
+    note = (
+        f"Each cell gives a feature of the data and, below it, the range that holds 95% of {options.predictive_draws} "
+        f"data sets simulated from the fit. A feature is marked as a misfit only when it lies well outside that range "
+        f"(p below {MISFIT_LEVEL}). Lags and silences are counted in intervals."
+    )
+    return Section("Checks of the fit", [Text(note), _table(columns)])
+
+
+def _range(band: np.ndarray, pattern: str, observed: float) -> str:
+    return "" if np.isnan(observed) else f"{number(band[0], pattern)} to {number(band[2], pattern)}"
+
+
+def _calibration(evidence: Evidence) -> Section:
+    if evidence.calibration is None:
+        return Section("Calibration")
+    rows, curve = _rows_figure(evidence), Figure(figsize=(WIDTH / 2, 3.6), layout="constrained")
+    check_plots.calibration(evidence.calibration, span="last", ax=rows.add_subplot(1, 2, 1))
+    check_plots.calibration(evidence.calibration, span="all", ax=rows.add_subplot(1, 2, 2)).tick_params(labelleft=False)
+    check_plots.reliability(evidence.calibration, ax=curve.add_subplot())
+    note = (
+        "The model predicts each interval from the ones before it. The first figure compares the mean prediction with "
+        "the observed rate. The second sorts the predictions of all series by size: points on the diagonal mean that "
+        "events came as often as predicted. The same data fitted the model, so these checks are lenient."
+    )
+    blocks: list[Block] = [Text(note), picture(rows, "Marginal calibration"), picture(curve, "Reliability")]
+    return Section("Calibration", blocks)
+
+
+def _sampler(evidence: Evidence) -> Section:
+    fit, table = evidence.fit, evidence.fit.diagnostics()
+    columns: dict[str, list[str | Cell]] = {
+        "Series": ["All series"] if evidence.mixed else list(evidence.series.index),
+        "Largest R-hat": [Cell(number(x, ".3f"), "" if x < MAX_RHAT else "warn") for x in table["r_hat"]],
+        "Smallest effective sample": [Cell(number(x, ",.0f"), "" if x >= MIN_ESS else "warn") for x in table["ess"]],
+        "Slowest to mix": list(table["slowest"]),
+    }
+    note = f"Converged means an R-hat under {MAX_RHAT} and at least {MIN_ESS} effective draws of every quantity."
+    keys = ("trend", "noise", "profiles", "chains", "warmup", "target_ess", "seed", "dtype")
+    settings = ", ".join(f"{key}={fit.settings[key]}" for key in keys if fit.settings.get(key) is not None)
+    kept = f"{settings}; {fit.posterior.sizes['draw']:,} draws kept per chain."
+    return Section("The sampler", [Text(kept, "Settings:"), Text(note), _table(columns)])
+
+
+def _rows_figure(evidence: Evidence) -> Figure:
+    return Figure(figsize=(WIDTH, style.height_for(len(evidence.series))), layout="constrained")
+
+
+def _table(columns: dict[str, list[str | Cell]]) -> Table:
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _yes_or_no(flag: bool) -> Cell:
+    return Cell("yes") if flag else Cell("no", "warn")

@@ -1,0 +1,153 @@
+"""Plots of a posterior. Under AR(1) noise, the plots of H show rho in its place."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtr
+
+from frap_torch.analysis.predictive import require_fit
+from frap_torch.analysis.series_axis import ratio
+from frap_torch.errors import FrapError
+from frap_torch.inference.result import Fit
+from frap_torch.model.noise import get_noise
+from frap_torch.report import style
+from frap_torch.report.data_plots import pooled_counts
+from frap_torch.report.time_axis import interval_edges, label_time
+
+SYMBOLS = {"hurst": "H", "rho": "rho"}
+NO_MEMORY = {"hurst": 0.5, "rho": 0.0}
+_MOST_POINTS = 400
+_MOST_DRAWS = 4000
+_OBSERVED_POINTS = 45
+
+
+def probability(fit: Fit, *, series: str | None = None, ax: Axes | None = None) -> Axes:
+    """The fitted event probability with its 95% band, over the observed rate in up to 45 stretches of time."""
+    events = style.one_series(require_fit(fit).events, series)
+    ax = style.axes_or_new(ax)
+    edges = interval_edges(events)
+    width = math.ceil(events.sizes["interval"] / _OBSERVED_POINTS)
+    hits, recorded = pooled_counts(events.to_numpy(), width)
+    bounds = np.append(edges[:-1:width], edges[-1])
+    rates = ratio(hits.sum(0), recorded.sum(0))
+    ax.plot((bounds[1:] + bounds[:-1]) / 2, rates, ".", color=style.INK, markersize=4, label="observed rate", zorder=3)
+    where, draws = _thinned(style.one_series(fit.posterior["prob"], series), events)
+    _band(ax, where, draws, style.BLUE, "fitted, with 95% band")
+    ax.set_ylabel("Event probability")
+    ax.set_ylim(-0.02 * ax.get_ylim()[1], min(ax.get_ylim()[1], 1.02))
+    label_time(ax, events)
+    style.legend_above(ax)
+    return ax
+
+
+def hurst_posterior(fit: Fit, *, series: str | None = None, ax: Axes | None = None) -> Axes:
+    """A histogram of the draws of H, with their central 95% shaded darker."""
+    draws = style.one_series(memory_draws(fit), series)
+    ax = style.axes_or_new(ax)
+    values = draws.to_numpy().ravel().astype(np.float64)
+    density, edges = np.histogram(values, 30, density=True)
+    ax.stairs(density, edges, fill=True, color=style.BLUE, alpha=0.3)
+    inner = np.clip(edges, *np.quantile(values, [0.025, 0.975]))
+    ax.stairs(density, inner, fill=True, color=style.BLUE, label="95% interval")
+    if edges[0] < NO_MEMORY[str(draws.name)] < edges[-1]:
+        ax.axvline(NO_MEMORY[str(draws.name)], color=style.INK, linestyle="--", linewidth=1)
+    ax.set(xlabel=SYMBOLS[str(draws.name)], ylabel="Posterior density", yticks=[])
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    style.legend_above(ax)
+    return ax
+
+
+def hurst_trace(fit: Fit, *, series: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each chain's draws of H in order, thinned to at most 400."""
+    draws = style.one_series(memory_draws(fit), series)
+    ax = style.axes_or_new(ax)
+    kept = np.arange(0, draws.sizes["draw"], math.ceil(draws.sizes["draw"] / _MOST_POINTS))
+    for index, chain in enumerate(draws.to_numpy()):
+        ax.plot(kept, chain[kept], color=style.PALETTE[index % len(style.PALETTE)], linewidth=0.5, alpha=0.75)
+    ax.set(xlabel="Draw (a colour per chain)", ylabel=SYMBOLS[str(draws.name)])
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    ax.yaxis.set_major_locator(MaxNLocator(4))
+    return ax
+
+
+def hurst_by_series(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The posterior mean of H for every series, highest first, with 50% and 95% intervals."""
+    draws = memory_draws(fit)
+    names = style.series_names(draws) if "weights" not in fit.posterior else ["All series"]
+    values = style.with_series_axis(draws).to_numpy().reshape(len(names), -1)
+    order = np.argsort(-values.mean(-1), kind="stable")
+    ax = style.axes_or_new(ax, rows=len(names))
+    rows = np.arange(len(names))
+    lowest, low, high, highest = np.quantile(values[order], [0.025, 0.25, 0.75, 0.975], axis=-1)
+    ax.hlines(rows, lowest, highest, color=style.BLUE, linewidth=1.2, label="95% interval")
+    ax.hlines(rows, low, high, color=style.BLUE, linewidth=4, label="50% interval")
+    ax.plot(values.mean(-1)[order], rows, "o", color=style.INK, markerfacecolor="white", markersize=5, label="mean")
+    ax.axvline(NO_MEMORY[str(draws.name)], color=style.GREY, linestyle="--", linewidth=1, label="no memory")
+    ax.set_xlabel(SYMBOLS[str(draws.name)])
+    style.stripe_rows(ax, len(names))
+    style.label_rows(ax, [names[index] for index in order])
+    style.legend_above(ax)
+    return ax
+
+
+def profiles(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Each profile of a mixed fit, as the event probability of a series that follows it alone, with a 95% band."""
+    curves = _mixed(fit)["profiles"]
+    ax = style.axes_or_new(ax)
+    for index, label in enumerate(curves["profile"].to_numpy()):
+        where, draws = _thinned(curves.isel(profile=index), fit.events)
+        colour, dashes = style.PALETTE[index % len(style.PALETTE)], "-" if index < len(style.PALETTE) else "--"
+        _band(ax, where, ndtr(draws), colour, f"profile {label}", dashes)
+    ax.set(ylabel="Event probability", ylim=(0, min(ax.get_ylim()[1], 1.02)))
+    label_time(ax, fit.events)
+    style.legend_above(ax)
+    return ax
+
+
+def membership(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The mean weights of a mixed fit as a heat map, with the series grouped by their main profile."""
+    means = style.with_series_axis(_mixed(fit)["weights"].mean(["chain", "draw"]))
+    names, weights = style.series_names(means), means.to_numpy()
+    order = np.lexsort((-weights.max(-1), weights.argmax(-1)))
+    ax = style.axes_or_new(ax, rows=len(names))
+    ax.imshow(weights[order], cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
+    for (row, column), weight in np.ndenumerate(weights[order]):
+        colour = "white" if weight > 0.6 else style.INK
+        ax.text(column, row, f"{weight:.2f}", ha="center", va="center", size="small", color=colour, in_layout=False)
+    ax.set_xticks(range(weights.shape[1]), [str(label) for label in means["profile"].to_numpy()])
+    ax.set_xlabel("Profile")
+    style.label_rows(ax, [names[index] for index in order])
+    return ax
+
+
+def memory_draws(fit: Fit) -> xr.DataArray:
+    """The draws of H, or of rho."""
+    name = get_noise(require_fit(fit).settings["noise"]).parameter
+    if name is None:
+        raise FrapError("A fit with independent noise has no H to plot. Fit with noise='fgn'.")
+    return fit.posterior[name]
+
+
+def _mixed(fit: Fit) -> xr.Dataset:
+    if "weights" not in require_fit(fit).posterior:
+        raise FrapError("Only a mixed-membership fit has profiles and weights. Use fit_mixed.")
+    return fit.posterior
+
+
+def _thinned(curves: xr.DataArray, events: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """As many times and draws as a plot can show: (chain, draw, interval) -> (time), (draw, time)."""
+    edges, length = interval_edges(events), curves.sizes["interval"]
+    kept = np.linspace(0, length - 1, min(length, _MOST_POINTS)).round().astype(int)
+    step = math.ceil(curves.sizes["chain"] * curves.sizes["draw"] / _MOST_DRAWS)
+    return (edges[kept] + edges[kept + 1]) / 2, curves.to_numpy()[:, ::step][..., kept].reshape(-1, len(kept))
+
+
+def _band(ax: Axes, where: np.ndarray, draws: np.ndarray, colour: str, label: str, dashes: str = "-") -> None:
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+    ax.fill_between(where, lower, upper, color=colour, alpha=0.22, linewidth=0)
+    ax.plot(where, draws.mean(0), color=colour, linewidth=1.5, linestyle=dashes, label=label)

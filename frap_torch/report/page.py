@@ -1,0 +1,113 @@
+"""One self-contained HTML page, put together from text, tables and figures."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib.resources import files
+
+import jinja2
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from frap_torch import __version__
+
+WIDTH = 10.5  # of a figure that fills the page, in inches
+
+_LOOK = {
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#5b6570",
+    "svg.fonttype": "none",  # the browser draws the text, so names in any script are legible
+    "svg.hashsalt": "frap",  # the same input gives the same page
+}
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph. With a `tone` ("good", "warn" or "plain") it is set apart as a finding."""
+
+    text: str
+    lead: str = ""
+    tone: str = ""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A table cell with a tone and a smaller second line, or a link to an anchor on the page."""
+
+    text: str
+    tone: str = ""
+    anchor: str = ""
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text under a header."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure as base64 SVG."""
+
+    data: str
+    description: str
+    title: str = ""
+    anchor: str = ""
+
+
+Block = Text | Table | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    """Blocks under a heading."""
+
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+
+@contextmanager
+def page_look() -> Iterator[None]:
+    """Draw in the page's style, whatever the user's own, which is back in force afterwards."""
+    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        yield
+
+
+def picture(figure: Figure, description: str, *, title: str = "", anchor: str = "") -> Picture:
+    """Render a figure, and free it."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    figure.clear()
+    return Picture(base64.b64encode(buffer.getvalue()).decode(), description, title, anchor)
+
+
+def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
+    """The page, with all text escaped."""
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string(files("frap_torch.report").joinpath("page.html").read_text("utf-8"))
+    return template.render(title=title, subtitle=subtitle, sections=sections, version=__version__)
+
+
+def number(value: float, pattern: str = ".2f") -> str:
+    """A number for a table, or a dash for NaN."""
+    return "\N{EN DASH}" if math.isnan(value) else format(value, pattern)
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Names for use in a sentence."""
+    if len(names) > most:
+        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
