@@ -52,7 +52,8 @@ def estimate_log_likelihood(
     """
     mean, events, _ = torch.broadcast_tensors(mean, events, parameter[:, None, None])
     if is_white(noise, parameter):
-        exact = independent_log_likelihood(mean.cpu().double(), events.cpu())
+        parts = slices(len(mean), max(1, CHUNK_INTERVALS // mean[0].numel()))
+        exact = torch.cat([independent_log_likelihood(mean[part].cpu().double(), events[part].cpu()) for part in parts])
         return Estimate(exact, torch.zeros_like(exact))
     force = None if force is None else force.expand_as(mean)
     logs = filter_all(read_logs, noise, parameter, mean, events, force, generator, runs, particles)
@@ -123,17 +124,17 @@ def filter_all(
     members = max(1, min(rows // replicates, CHUNK_FACTORS // length))
 
     def filter_chunk(these: slice, those: slice) -> Tensor:
-        values, data = parameter[these], [mean[these, those], events[these, those]]
-        data.append(force_for(noise, values, *data) if force is None else force[these, those])
-        result, coarse = read(run(values, *data, generator, careful=False))
+        given = parameter[these], mean[these, those], events[these, those]
+        data = (*given, force_for(noise, *given) if force is None else force[these, those])
+        result, coarse = read(run(*data, generator, careful=False))
         if coarse.any():
             seed = int(torch.randint(2**62, (), generator=generator, device=generator.device))
+            on_cpu = torch.Generator("cpu").manual_seed(seed)
             for pairs in coarse.nonzero().split(max(1, CHUNK_FACTORS // length)):
                 member, row = pairs.T
-                again = (x.cpu()[member, row, None] for x in data)
-                steps = run(values.cpu()[member], *again, torch.Generator("cpu").manual_seed(seed), careful=True)
+                level, recorded, push = (x.cpu()[member, row, None] for x in data[1:])
+                steps = run(data[0].cpu()[member], level, recorded, push, on_cpu, careful=True)
                 result[member, row] = read(steps)[0][:, 0]
-                seed += 1
         return result
 
     return torch.cat(
