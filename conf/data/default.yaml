@@ -1,5 +1,43 @@
 # The options of frap_torch.read_events; docs/data.md explains them.
 path: null               # a file, or a folder of detection tables
 layout: null             # matrix, long, detections or daily; null reads it from the header
-series: null             # the series or species to keep: a name or [a list]
-orientation: null        # matrix: one replicate in each of its "rows" or "columns"
+
+# What to keep
+series: null             # series or species: a name or [a, list]
+site: null               # sites or recorders: a name or [a, list], each a series of its own
+first_date: null         # a year, a month or a date: 2021, 2021-06, 2021-06-01
+last_date: null          # likewise, included
+
+# Detections
+interval: null           # width of an interval, such as 30s; null is 1min
+length: null             # intervals in a window, or a duration such as 3h; null is the longest day's
+start: null              # clock time, in quotes: "05:30"; null is each day's first recording
+min_confidence: null     # detections below it do not count
+recording_length: null   # such as 1min; the time between recordings is unrecorded
+recordings: null         # a table of recording periods
+timezone: null           # such as America/Chicago or UTC-06:00
+merge_sites: false       # treat several sites or recorders as one
+
+# Values and shape
+threshold: null          # an event is a value above it; null is 0 for a daily series
+whole_record: false      # one long replicate, rather than one for each year or day
+orientation: null        # a matrix has one replicate in each of its "rows" or "columns"
+missing: null            # further codes for an unrecorded value
+
+# For files that can be read in two ways
+date_format: null        # such as "%d/%m/%Y"
+decimal: null            # "." or ","
+encoding: null           # such as cp1251
+sheet: null              # the sheet of a workbook
+
+# Columns whose names are not recognised
+series_column: null      # the series or species
+site_column: null        # the site, station or recorder
+replicate_column: null   # the replicate of a matrix or long table
+interval_column: null    # the interval of a matrix or long table
+value_column: null       # the values: a name or [a, list], each a series of its own
+date_column: null        # the date
+time_column: null        # the time of a detection
+file_column: null        # the recording's name, with its start time in it
+offset_column: null      # seconds into the recording
+confidence_column: null  # the classifier's confidence

@@ -16,4 +16,4 @@ def example_events() -> xr.DataArray:
     and Atmospheric Administration (NOAA), taken from `seattle-weather.csv` in the package vega_datasets.
     """
     with resources.as_file(resources.files("frap_torch.data") / "seattle.csv") as path:
-        return read_events(path)
+        return read_events(path).assign_coords(series=["Seattle wet days"])

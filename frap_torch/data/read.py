@@ -1,16 +1,30 @@
-"""The one way in: a file becomes events."""
+"""The one way in: a file or a folder becomes events."""
 
 from __future__ import annotations
 
 import logging
 import os
+import warnings
 from collections.abc import Sequence
+from datetime import date, time, timedelta, tzinfo
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from frap_torch.errors import FrapError
+from frap_torch.data.account import Account, check_size
+from frap_torch.data.daily import read_daily
+from frap_torch.data.decoding import magic
+from frap_torch.data.gathering import gather_file, gather_folder
+from frap_torch.data.header import find_header
+from frap_torch.data.layout import detect_layout
+from frap_torch.data.long import read_long
+from frap_torch.data.matrix import read_array, read_matrix
+from frap_torch.data.occupancy import read_detections
+from frap_torch.data.options import SECOND, Options, as_path, parse_options, show_clock
+from frap_torch.data.sheet import open_sheet, reading
+from frap_torch.data.windows import TOO_LARGE
+from frap_torch.errors import FrapError, FrapWarning
 
 
 def read_events(
@@ -18,21 +32,124 @@ def read_events(
     *,
     layout: str | None = None,
     series: str | Sequence[str] | None = None,
+    site: str | Sequence[str] | None = None,
+    first_date: str | int | date | None = None,
+    last_date: str | int | date | None = None,
+    interval: str | float | timedelta | None = None,
+    length: int | str | None = None,
+    start: str | time | None = None,
+    min_confidence: float | None = None,
+    recording_length: str | float | timedelta | None = None,
+    recordings: str | os.PathLike[str] | None = None,
+    timezone: str | tzinfo | None = None,
+    merge_sites: bool = False,
+    threshold: float | None = None,
+    whole_record: bool = False,
     orientation: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    series_column: str | None = None,
+    site_column: str | None = None,
+    replicate_column: str | None = None,
+    interval_column: str | None = None,
+    value_column: str | Sequence[str] | None = None,
+    date_column: str | None = None,
+    time_column: str | None = None,
+    file_column: str | None = None,
+    offset_column: str | None = None,
+    confidence_column: str | None = None,
 ) -> xr.DataArray:
-    """Read a series,replicate,0,1,... table as events (series, replicate, interval)."""
-    try:
-        table = pd.read_csv(path, dtype={"series": str, "replicate": str}).set_index(["series", "replicate"])
-    except (OSError, ValueError, KeyError) as error:
-        raise FrapError(f"Could not read {path}: {error}") from error
-    names, days = table.index.unique(0), table.index.unique(1)
-    values = table.reindex(pd.MultiIndex.from_product([names, days])).to_numpy(np.float32)
-    events = xr.DataArray(
-        values.reshape(len(names), len(days), -1),
-        coords={"series": list(names), "replicate": list(days), "interval": np.arange(table.shape[1])},
-    )
-    if series is not None:
-        events = events.sel(series=[series] if isinstance(series, str) else list(series))
-    events.attrs["description"] = "Read a 0/1 matrix: {} series x {} replicates x {} intervals".format(*events.shape)
-    logging.getLogger("frap_torch").info(events.attrs["description"])
+    """Read a 0/1 matrix, a long table, time-stamped detections or a daily series as binary events.
+
+    One line on what was understood is logged, and kept in `attrs["description"]`. docs/data.md has the details.
+
+    Args:
+        path: A CSV, TSV or text file (possibly compressed), an xlsx workbook, a .npy array, or a folder of
+            detection tables.
+        layout: "matrix", "long", "detections" or "daily". By default the header decides.
+        series: The series or species to keep, in this order. Species may be given by scientific name.
+        site: The sites or recorders to keep. Several become separate series.
+        first_date, last_date: The range to keep, both included: a year, "2021-06" or "2021-06-01".
+        interval: The width of an interval, such as "30s", or a number of seconds. One minute for detections.
+        length: The number of intervals in a window, or a duration. By default the longest day's.
+        start: The clock time at which each window opens. By default, with each day's first recording.
+        min_confidence: Detections below it do not count.
+        recording_length: How long each recording lasts. The time between recordings is unrecorded.
+        recordings: A table of recording periods: `start` or `file`, and `end` or `duration`.
+        timezone: The zone of `start`, of the dates, and of times that have no UTC offset.
+        merge_sites: Treat all chosen sites or recorders as one.
+        threshold: An event is a value above it. 0 for a daily series; other values must be 0 or 1 without it.
+        whole_record: One long replicate, rather than one for each year or day.
+        orientation: Whether a matrix has one replicate in each of its "rows" or "columns".
+        missing: Further codes for an unrecorded value, beside empty cells, NA and -9999.
+        date_format: A strptime pattern such as "%d/%m/%Y".
+        decimal: The decimal mark, "." or ",".
+        encoding: The encoding of a text file without a byte-order mark.
+        sheet: The name of a workbook's sheet.
+        series_column, site_column, replicate_column, interval_column, value_column, date_column, time_column,
+            file_column, offset_column, confidence_column: The names of columns that are not recognised. Several
+            value columns become several series.
+
+    Returns:
+        A float32 array (series, replicate, interval) of 0, 1, and NaN where nothing was recorded.
+
+    Raises:
+        FrapError: The file is wrong or ambiguous. The message names the place, and the option that settles it.
+    """
+    options = parse_options({name: value for name, value in locals().items() if name != "path"})
+    check_size((1, 1, options.length or 1), TOO_LARGE)
+    source, account = _existing(path), Account()
+    if isinstance(start, int):
+        account.doubts.append(
+            f"start={start} was read as {show_clock(options.start or 0)}, since YAML turns an unquoted clock time "
+            "into such a number. Write the time with a colon, in quotation marks."
+        )
+    with reading(source):
+        events = _read(source, options, account)
+    if np.isnan(events.values).all():
+        raise FrapError(f"{source} has no recorded value in the part that was chosen. Check the file and the options.")
+    if options.interval:
+        events.attrs.setdefault("interval_seconds", options.interval / SECOND)
+    events.attrs["description"] = account.describe(source.resolve().name if source.is_dir() else source.name, events)
+    logging.getLogger("frap_torch").info("%s", events.attrs["description"])
+    for doubt in dict.fromkeys(account.doubts):
+        warnings.warn(doubt, FrapWarning, stacklevel=2)
     return events
+
+
+def _existing(path: object) -> Path:
+    try:
+        source = as_path(path)
+    except (ValueError, TypeError):
+        raise FrapError(f"Name the file or folder to read with path=, not a {type(path).__name__}.") from None
+    if not (os.path.isfile(source) or os.path.isdir(source)):
+        problem = "is not a regular file" if os.path.exists(source) else "does not exist"
+        raise FrapError(f"{source} {problem}. Check path=.")
+    return source
+
+
+def _read(source: Path, options: Options, account: Account) -> xr.DataArray:
+    if source.is_dir():
+        _require(options, "detections", f"{source} is a folder")
+        return read_detections(gather_folder(source, options, account), source, options, account)
+    if magic(source).startswith(b"\x93NUMPY"):
+        _require(options, "matrix", f"{source} is an array")
+        return read_array(source, options, account)
+    with open_sheet(source, options, account) as sheet:
+        header = find_header(source, sheet.head, options)
+        layout = options.layout or detect_layout(sheet, header, options)
+        options.check_apply_to(layout)
+        if layout == "matrix":
+            return read_matrix(sheet, options, account)
+        if layout == "detections":
+            return read_detections(gather_file(sheet, header, options), source, options, account)
+        return (read_long if layout == "long" else read_daily)(sheet, header, options, account)
+
+
+def _require(options: Options, layout: str, reason: str) -> None:
+    if options.layout not in (None, layout):
+        raise FrapError(f"{reason}, which can only have layout={layout!r}. Leave out layout=, or give another path.")
+    options.check_apply_to(layout)

@@ -23,7 +23,7 @@ def restore(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, float_format: str | None = None) -> None:
     """Write a table atomically, with formulas in its cells and labels defused and its numbers untouched.
 
     The index is written too, unless it is a bare row count (unnamed integers).
@@ -36,4 +36,4 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         if not pd.api.types.is_numeric_dtype(dtype):
             safe.isetitem(position, safe.iloc[:, position].map(defuse).array)
     # With CRLF as the line end, a cell that holds either character is quoted and cannot start a new row.
-    write_text(path, safe.to_csv(index=not counts_rows, lineterminator="\r\n"))
+    write_text(path, safe.to_csv(index=not counts_rows, float_format=float_format, lineterminator="\r\n"))

@@ -1,0 +1,113 @@
+"""Numbers, 0/1 values and labels from columns of text."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+from frap_torch.data.header import unit
+from frap_torch.data.options import SECOND, Options
+from frap_torch.data.spreadsheet import restore
+from frap_torch.data.table import Column, Table
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
+TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
+LOGICAL = TRUTH | {"t": 1.0, "f": 0.0}
+_SECONDS_IN = {"ms": 1e-3, "min": 60, "mins": 60, "minutes": 60, "h": 3600, "hours": 3600}
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def to_number(text: str, mark: str = ".") -> float | None:
+    """The finite number that a text means under one decimal mark, if any."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    number = float(text.replace("," if mark == "." else ".", "").replace(" ", "").replace("'", "").replace(",", "."))
+    return number if math.isfinite(number) else None
+
+
+def decimal_mark(columns: Iterable[Column], options: Options, *, semicolons: bool) -> str | None:
+    """The mark that decides numbers like 1,234: the one stated, or the one that the other numbers show."""
+    if options.decimal:
+        return options.decimal
+    texts = [text for column in columns for text in column.texts]
+    if not semicolons and not any("," in text for text in texts):
+        return "."
+    shown = [
+        mark
+        for mark, other in (".,", ",.")
+        if any(mark in text and to_number(text, mark) is not None and to_number(text, other) is None for text in texts)
+    ]
+    return shown[0] if len(shown) == 1 else None
+
+
+def table_mark(table: Table, options: Options) -> str | None:
+    numeric = ("offset", "confidence", "duration", "value")
+    columns = [column for role, column in table.columns.items() if role.startswith(numeric)]
+    return decimal_mark(columns, options, semicolons=table.semicolons)
+
+
+def numbers(
+    column: Column, mark: str | None, options: Options, *, words: dict[str, float] | None = None, mend: str = ""
+) -> np.ndarray:
+    """One float per row, NaN where missing. `words` are further texts that stand for numbers."""
+    known = {**(words or {}), **dict.fromkeys(MISSING | {code.casefold() for code in options.missing}, math.nan)}
+    values = np.empty(len(column.texts))
+    for at, text in enumerate(column.texts):
+        if (value := known.get(text.casefold())) is None and (not mark or (value := to_number(text, mark)) is None):
+            readings = set() if options.decimal else {to_number(text, either) for either in ".,"} - {None}
+            if len(readings) != 1:
+                problem = "can be read in two ways. Set decimal='.' or decimal=','." if readings else "is not a number."
+                raise column.error(
+                    int((column.codes == at).argmax()), problem if readings else f"{problem} {mend}".strip()
+                )
+            value = readings.pop()
+        values[at] = value
+    values[np.isin(values, [code for code in map(to_number, options.missing) if code is not None])] = np.nan
+    return values[column.codes]
+
+
+def durations(table: Table, role: str, options: Options) -> np.ndarray:
+    """Microseconds from a column of seconds, or of the unit in its name."""
+    column = table.columns[role]
+    scales = [
+        _SECONDS_IN.get(unit(file.names[file.roles[role]]), 1) if role in file.roles else 1 for file in table.headers
+    ]
+    mend = f"Give the {role} in seconds."
+    seconds = numbers(column, table_mark(table, options), options, mend=mend) * np.array(scales)[table.source]
+    column.refuse_rows(~((seconds >= 0) & (seconds < 1e8)), f"is not a usable {role}. {mend}")
+    return np.rint(seconds * SECOND).astype(np.int64)
+
+
+def zero_one(column: Column, mark: str | None, options: Options) -> np.ndarray:
+    """0, 1 or NaN for each row. Other numbers need a threshold."""
+    mend = "Write 0, 1, TRUE, FALSE or NA, or name codes for unrecorded cells with missing=."
+    values = numbers(column, mark, options, words=LOGICAL, mend=mend)
+    values[values == -9999] = np.nan
+    if options.threshold is not None:
+        return above(values, options.threshold)
+    column.refuse_rows(
+        ~np.isnan(values) & (values != 0) & (values != 1),
+        "is not 0 or 1. Set threshold=0 to turn counts into events, or missing= if it marks an unrecorded cell.",
+    )
+    return values
+
+
+def above(values: np.ndarray, threshold: float) -> np.ndarray:
+    return np.where(np.isnan(values), np.nan, values > threshold)
+
+
+def labels(column: Column, what: str) -> Column:
+    """A column in which every row must have a name."""
+    column.refuse_texts((not text for text in column.texts), f"leaves the row without its {what}. Fill it in.")
+    return column.map(restore)

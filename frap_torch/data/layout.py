@@ -1,0 +1,80 @@
+"""Recognising a file's layout from its header and first rows."""
+
+from __future__ import annotations
+
+import re
+
+from frap_torch.data.daily import date_roles
+from frap_torch.data.grid import is_zero_one
+from frap_torch.data.header import Header, looks_like_date
+from frap_torch.data.long import long_roles
+from frap_torch.data.options import Options
+from frap_torch.data.positions import is_clock
+from frap_torch.data.sheet import Sheet
+
+_ONLY_DETECTIONS = {"start", "min_confidence", "recording_length", "recordings", "time_column", "offset_column"}
+
+
+def detect_layout(sheet: Sheet, header: Header, options: Options) -> str:
+    roles = header.roles.keys()
+    named = bool(roles & {"series", "scientific", "confidence"})
+    if options.orientation:
+        return "matrix"
+    long = long_roles(header)
+    if "interval" in long and ("value" in roles or ("replicate" in long and not _has_run(header))):
+        return "long"
+    if "offset" in roles and (named or "file" in roles):
+        return "detections"
+    if _has_run(header) and "value" not in roles and not _holds_amounts(header):
+        return "matrix"
+    dated = (
+        "month" in date_roles(header)
+        or "date" in roles
+        or _any_cell(header, "time", r"\d{5}|\d\D+\d+\D+\d{4}|\d{4}\D\d|\d/\d+/")
+    )
+    if dated and (options.given & (_ONLY_DETECTIONS | {"interval"}) or _lists_moments(header, named)):
+        return "detections"
+    if dated:
+        return "daily"
+    if "time" in roles and named and "replicate" not in roles:
+        return "detections"
+    if any(_mostly_zero_one(row) for row in sheet.head) or (options.threshold is not None and "value" not in roles):
+        return "matrix"
+    raise header.lacks(
+        "known layout",
+        "Set layout= (matrix, long, detections or daily) and name the columns, "
+        "as with date_column=, value_column=, time_column= and series_column=.",
+    )
+
+
+def _has_run(header: Header) -> bool:
+    """Whether most columns are numbered, or named by clock times or dates."""
+    others = [name for at, name in enumerate(header.names) if name and at not in header.roles.values()]
+    run = [name for name in others if re.fullmatch(r"\D*\d+(\.\d+)?", name) or is_clock(name) or looks_like_date(name)]
+    return 2 * len(run) > len(others) and (len(run) > 2 or "date" not in header.roles or run[0][0].isdigit())
+
+
+def _holds_amounts(header: Header) -> bool:
+    """Dates beside fractions are a daily series, even if its stations have numbers for names."""
+    fractions = (re.fullmatch(r"\d*[.,]\d*[1-9]\d*", cell) for row in header.sample for cell in set(row))
+    return "date" in header.roles and any(fractions)
+
+
+def _lists_moments(header: Header, named: bool) -> bool:
+    """Detections have times of day that vary and no amounts; a daily series is read at one hour, if any."""
+    if "confidence" in header.roles:
+        return True
+    cells = [cell for role in ("time", "date") if role in header.roles for cell in header.cells(header.roles[role])]
+    clocks = {found[0] for cell in cells if (found := re.search(r"\d\d?:\d\d(:\d\d)?|^\d{5}[.,]\d+$|^\d{10}", cell))}
+    if "value" in header.roles:
+        return named and len(clocks) > 1
+    return len(clocks) > 1 or (named and "time" in header.roles)
+
+
+def _any_cell(header: Header, role: str, pattern: str) -> bool:
+    return role in header.roles and any(re.search(pattern, cell) for cell in header.cells(header.roles[role]))
+
+
+def _mostly_zero_one(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    return bool(filled) and 2 * sum(map(is_zero_one, filled)) >= len(filled)

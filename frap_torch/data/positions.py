@@ -1,0 +1,79 @@
+"""Where labelled intervals lie on the time axis."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from frap_torch.data.account import Account
+from frap_torch.data.header import looks_like_date
+from frap_torch.data.options import DAY, SECOND, Options, show_clock, show_day, show_duration
+from frap_torch.data.table import Column
+from frap_torch.data.times import parse_clocks, parse_times, to_clock
+
+_NUMBERED = re.compile(r"(\D*?)(-?\d{1,15})(?:[.,]0*)?")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The interval of each label, counted from 0, and what the labels say about the time axis."""
+
+    positions: np.ndarray
+    attrs: dict[str, str | float] = field(default_factory=dict)
+
+
+def numbered(texts: Sequence[str]) -> tuple[str, np.ndarray] | None:
+    """The shared prefix and the numbers of labels like 0, 1, 2 or V1, V2, V3."""
+    found = [match for text in texts if (match := _NUMBERED.fullmatch(text))]
+    prefixes = {match[1].casefold() for match in found}
+    if len(found) < len(texts) or len(prefixes) != 1:
+        return None
+    prefix, values = prefixes.pop(), np.array([int(match[2]) for match in found])
+    return prefix, np.abs(values) if prefix else values  # the hyphen of min-1 is no sign
+
+
+def is_clock(text: str) -> bool:
+    return ":" in text and to_clock(text) is not None
+
+
+def place_intervals(column: Column, options: Options, account: Account) -> Axis | None:
+    """Place labels that are numbers, clock times or dates. Labels that are skipped become unrecorded intervals."""
+    if counted := numbered(column.texts):
+        values = counted[1] - counted[1].min()
+        if (step := np.gcd.reduce(values)) > 1:
+            account.doubts.append(
+                f"{column.locate(0)}: the intervals are numbered in steps of {step}, so those between them were read "
+                "as unrecorded. If they follow one another without gaps, number them 0, 1, 2, ..."
+            )
+        return Axis(values[column.codes])
+    if all(map(is_clock, column.texts)):
+        clocks = parse_clocks(column).wall % DAY
+        origin = _first_clock(clocks)
+        return _on_grid(column, (clocks - origin) % DAY, options, {"time_axis": "clock", "origin": show_clock(origin)})
+    if all(map(looks_like_date, column.texts)):
+        wall = parse_times(column, options).wall
+        if (wall % DAY).any():
+            return _on_grid(column, wall - wall.min(), options, {})
+        attrs: dict[str, str | float] = {"time_axis": "date", "origin": show_day(wall.min() // DAY)}
+        return Axis((wall - wall.min()) // DAY, {**attrs, "interval_seconds": DAY / SECOND})
+    return None
+
+
+def _first_clock(clocks: np.ndarray) -> int:
+    """The window opens after the longest pause; when the labels go round the clock, where the file begins."""
+    distinct, first_seen = np.unique(clocks, return_index=True)
+    pauses = np.diff(distinct, prepend=distinct[-1] - DAY)
+    if pauses[0] < pauses.max():
+        return int(distinct[pauses.argmax()])
+    in_order = (np.diff((clocks[np.sort(first_seen)] - clocks[0]) % DAY) > 0).all()
+    return int(clocks[0] if in_order else distinct[0])
+
+
+def _on_grid(column: Column, elapsed: np.ndarray, options: Options, attrs: dict[str, str | float]) -> Axis:
+    spacings = np.diff(np.unique(elapsed))
+    step = options.interval or (int(spacings.min()) if len(spacings) else options.step)
+    column.refuse_rows(elapsed % step != 0, f"is off the grid of {show_duration(step)}. Mend it, or set interval=.")
+    return Axis(elapsed // step, {**attrs, "interval_seconds": step / SECOND})

@@ -1,0 +1,182 @@
+"""Columns of text from one file or many, each cell traceable to its file, row and column."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import count, islice
+from operator import itemgetter
+
+import numpy as np
+
+from frap_torch.data.header import Header
+from frap_torch.data.names import clean
+from frap_torch.data.sheet import Row, Sheet, is_comment
+from frap_torch.errors import FrapError
+
+_BATCH_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells stored as their distinct `texts` and one code per row, so that each text is interpreted once."""
+
+    texts: list[str]
+    codes: np.ndarray
+    locate: Callable[[int], str]
+
+    def error(self, row: int, problem: str) -> FrapError:
+        text = self.texts[self.codes[row]]
+        return FrapError(f"{self.locate(row)}: {repr(text[:80]) if text else 'an empty cell'} {problem}")
+
+    def refuse_rows(self, bad: np.ndarray, problem: str) -> None:
+        """Raise for the first marked row."""
+        if bad.any():
+            raise self.error(int(bad.argmax()), problem)
+
+    def refuse_texts(self, bad: Iterable[bool], problem: str) -> None:
+        """Raise for the first row that holds a marked text."""
+        self.refuse_rows(self.mark(bad), problem)
+
+    def mark(self, flags: Iterable[bool]) -> np.ndarray:
+        """From one flag per text to one per row."""
+        return np.fromiter(flags, bool, len(self.texts))[self.codes]
+
+    def take(self, rows: np.ndarray) -> Column:
+        """The rows at these positions, without the texts that only other rows had."""
+        used = np.bincount(self.codes[rows], minlength=len(self.texts)) > 0
+        texts = [self.texts[at] for at in np.flatnonzero(used)]
+        codes = (np.cumsum(used, dtype=np.int32) - 1)[self.codes[rows]]
+        return Column(texts, codes, lambda row: self.locate(rows[row]))
+
+    def map(self, change: Callable[[str], str]) -> Column:
+        """Change every text, joining those that become equal."""
+        coder = Coder()
+        codes = coder.encode(map(change, self.texts))[self.codes]
+        return replace(self, texts=list(coder.numbers), codes=codes)
+
+
+class Coder:
+    """Numbers texts in the order in which they first appear."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[str, int] = defaultdict(count().__next__)
+
+    def encode(self, texts: Iterable[str]) -> np.ndarray:
+        return np.fromiter(map(self.numbers.__getitem__, texts), np.int32)
+
+
+@dataclass
+class Table:
+    """Columns by role. `source` gives each row's position in `headers`, one for each file."""
+
+    columns: dict[str, Column]
+    headers: list[Header]
+    source: np.ndarray
+    semicolons: bool
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def take(self, rows: np.ndarray) -> Table:
+        if len(rows) == len(self):
+            return self
+        columns = {role: column.take(rows) for role, column in self.columns.items()}
+        return replace(self, columns=columns, source=self.source[rows])
+
+
+class TableBuilder:
+    """Gathers the wanted columns of one sheet after another, a batch of rows at a time."""
+
+    def __init__(self) -> None:
+        self._headers: list[Header] = []
+        self._coders: dict[str, Coder] = defaultdict(Coder)
+        self._batches: list[tuple[int, np.ndarray, dict[str, np.ndarray]]] = []
+        self._semicolons = False
+
+    def add(self, sheet: Sheet, header: Header, roles: Mapping[str, int]) -> None:
+        header.check_unique(list(roles.values()))
+        coders = {role: self._coders[role] for role in roles}
+        rows = _without_total(_data_rows(sheet, header), header)
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            numbers, cells = zip(*batch, strict=True)
+            codes = {role: coders[role].encode(map(itemgetter(at), cells)) for role, at in roles.items()}
+            self._batches.append((len(self._headers), np.array(numbers, np.int32), codes))
+        self._headers.append(replace(header, roles=dict(roles), sample=[]))
+        self._semicolons |= sheet.separator == ";"
+
+    def finish(self) -> Table:
+        source = _join(np.full(len(numbers), file, np.int32) for file, numbers, _ in self._batches)
+        numbers = _join(numbers for _, numbers, _ in self._batches)
+        columns = {role: self._column(role, source, numbers) for role in list(self._coders)}
+        return Table(columns, self._headers, source, self._semicolons)
+
+    def _column(self, role: str, source: np.ndarray, numbers: np.ndarray) -> Column:
+        coder, headers = self._coders.pop(role), self._headers
+
+        def locate(row: int) -> str:
+            header = headers[source[row]]
+            name = repr(header.names[header.roles[role]]) if role in header.roles else f"for the {role} (absent)"
+            return f"{header.path}, row {numbers[row]}, column {name}"
+
+        codes = _join(
+            batch.pop(role) if role in batch else coder.encode([""] * len(rows)) for _, rows, batch in self._batches
+        )
+        column = Column(list(coder.numbers), codes, locate)
+        return column if all(clean(text) == text for text in column.texts) else column.map(clean)
+
+
+def read_table(sheet: Sheet, header: Header, roles: Mapping[str, int]) -> Table:
+    builder = TableBuilder()
+    builder.add(sheet, header, roles)
+    table = builder.finish()
+    if not len(table):
+        raise FrapError(f"{sheet.path} has a header but no rows of data. Export it again.")
+    return table
+
+
+def is_total(row: Row, before: Row, header: Header | None) -> bool:
+    """Whether a last row is a spreadsheet's totals, rather than a series called Total."""
+    if row[0].strip(" :").casefold() not in ("total", "totals", "sum", "grand total") or row[0] == before[0]:
+        return False
+    holes = any(above and not cell for above, cell in zip(before[1:2], row[1:2], strict=False))
+    return holes or header is None or header.roles.get("series") != 0
+
+
+def _join(parts: Iterable[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.empty(0, np.int32), *parts])
+
+
+def _data_rows(sheet: Sheet, header: Header) -> Iterator[tuple[int, Row]]:
+    """Rows of the header's width, without empty rows, remarks, a row of units and repeats of the header."""
+    names, width = header.names, len(header.names)
+    last = max(at for at, name in enumerate(names) if name)
+    for number, row in sheet.rows(header.index + 1):
+        ordinary = len(row) == width == last + 1 and row[0][:1].isalnum() and row[-1].strip() != names[-1]
+        if ordinary and number > header.index + 2:
+            yield number, row
+            continue
+        row = [clean(cell) for cell in row] + [""] * (width - len(row))
+        if not any(row) or is_comment(row) or row[:width] == names:
+            continue
+        if number == header.index + 2 and not re.search(r"\d", "".join(row)):
+            continue
+        if any(row[width:]):
+            raise FrapError(
+                f"{sheet.path}, row {number}: {len(row)} cells under a header of {width}. "
+                f"Put quotation marks around cells that contain {sheet.separator or ','!r}, or name every column."
+            )
+        yield number, row
+
+
+def _without_total(rows: Iterator[tuple[int, Row]], header: Header) -> Iterator[tuple[int, Row]]:
+    before, held = None, next(rows, None)
+    if held is None:
+        return
+    for row in rows:
+        yield held
+        before, held = held, row
+    if before is None or not is_total(held[1], before[1], header):
+        yield held
