@@ -1,5 +1,6 @@
 defaults:
   - command
+  - priors: default       # those of the fit, for report.compare_noise
   - reporting@report: default
   - _self_
 

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from frap_torch.analysis.discrepancies import STATISTICS, discrepancies, p_values
 from frap_torch.analysis.mmpp import MMPPFit
+from frap_torch.analysis.posterior_draws import check_fit
 from frap_torch.analysis.scales import choose_scales, window_probabilities
 from frap_torch.analysis.series_axis import by_series, ratio, stacked
 from frap_torch.errors import FrapError
@@ -29,7 +30,8 @@ _CHUNK_CELLS = 200_000
 def predictive_replicates(fit: Fit, *, draws: int = 100, seed: int = 0) -> xr.DataArray:
     """New data sets (sample, [series,] replicate, interval), one per posterior draw, with the gaps of the events."""
     draws = whole_number("draws", draws, 1)
-    count = len(stacked(require_fit(fit).events))
+    check_fit(fit)
+    count = len(stacked(fit.events))
     values = np.stack([np.concatenate(list(_simulate(fit, series, draws, seed))) for series in range(count)], 1)
     return fit.events.expand_dims(sample=draws).copy(data=values.reshape(draws, *fit.events.shape))
 
@@ -45,7 +47,8 @@ def predictive_check(
     - `observed` (statistic), `predicted` (statistic, band) and `p_value` (statistic): seven features of the data.
     - `fits`: whether no p-value is below 0.01.
     """
-    events = require_fit(fit).events
+    check_fit(fit)
+    events = fit.events
     draws = whole_number("draws", draws, FEWEST_DRAWS)
     if mmpp is not None and not (isinstance(mmpp, MMPPFit) and mmpp.events.equals(events)):
         raise FrapError("mmpp must be a fit to the same events. Use mmpp=fit_mmpp(fit.events).")
@@ -64,14 +67,7 @@ def predictive_check(
     return xr.Dataset(result, attrs=events.attrs)
 
 
-def require_fit(fit: Fit) -> Fit:
-    """Refuse anything but a fit."""
-    if not isinstance(fit, Fit):
-        raise FrapError(f"Expected the result of fit, fit_mixed or load, not {type(fit).__name__}.")
-    return fit
-
-
-def spaced_draws(fit: Fit, series: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _spaced_draws(fit: Fit, series: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """One series' event probabilities (count, interval) and noise parameter (count), spread over all chains."""
     chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
     picked = np.divmod(((np.arange(count) + 0.5) * chains * draws / count).astype(int), draws)
@@ -85,7 +81,7 @@ def _check_series(
     fit: Fit, mmpp: MMPPFit | None, series: int, scales: np.ndarray, draws: int, seed: int
 ) -> dict[str, np.ndarray]:
     events = fit.events.isel(series=series, missing_dims="ignore").to_numpy()[None]
-    expected = spaced_draws(fit, series, draws)[0].mean(0)
+    expected = _spaced_draws(fit, series, draws)[0].mean(0)
     conditional, statistics = [], []
     for simulated in _simulate(fit, series, draws, seed):
         conditional.append(window_probabilities(simulated, scales)[1])
@@ -107,7 +103,7 @@ def _simulate(fit: Fit, series: int, draws: int, seed: int) -> Iterator[np.ndarr
     """Simulated data sets of one series, a few (draw, replicate, interval) at a time."""
     gaps = np.isnan(fit.events.isel(series=series, missing_dims="ignore").to_numpy())
     noise = get_noise(fit.settings["noise"])
-    prob, parameter = spaced_draws(fit, series, draws)
+    prob, parameter = _spaced_draws(fit, series, draws)
     generator = torch.Generator("cpu").manual_seed(_seed(seed, series, 0))
     for chunk in np.array_split(np.arange(draws), min(draws, math.ceil(draws * gaps.size / _CHUNK_CELLS))):
         latent = draw_noise(noise, torch.from_numpy(parameter[chunk]), gaps.shape[0], gaps.shape[1], generator).numpy()

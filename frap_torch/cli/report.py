@@ -7,7 +7,7 @@ from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
-from frap_torch.cli.options import output_folder, plain
+from frap_torch.cli.options import output_folder, plain, priors_from
 from frap_torch.data.spreadsheet import write_csv
 from frap_torch.errors import FrapError
 from frap_torch.files import write_text
@@ -47,7 +47,9 @@ def write_outputs(fit: Fit, out: Path, cfg: DictConfig) -> None:
     if not options.html:
         log.info("Wrote %s.", out / "summary.csv")
         return
-    evidence = gather(fit, options, seed=fit.settings["seed"] if cfg.seed is None else cfg.seed, device=cfg.device)
+    seed = fit.settings["seed"] if cfg.seed is None else cfg.seed
+    priors = priors_from(cfg) if options.compare_noise else None
+    evidence = gather(fit, options, seed=seed, device=cfg.device, priors=priors)
     write_text(out / "report.html", fit_page(evidence, options))
     for finding in findings(evidence):
         log.info("%s", finding.lead)

@@ -126,7 +126,12 @@ def label_scales(ax: Axes, result: xr.Dataset) -> np.ndarray:
     unit, size = interval_unit(result.attrs)
     lengths = result["scale"].to_numpy() * size
     ax.set(xscale="log", xlabel=f"Window ({unit})", xlim=(lengths[0] / 1.2, lengths[-1] * 1.2))
-    ax.set_xticks(lengths, [f"{length:g}" for length in lengths], size="x-small" if lengths[-1] >= 100 else "small")
+    labels = [f"{length:g}" for length in lengths]
+    places = np.log(lengths / lengths[0]) / max(np.log(lengths[-1] / lengths[0]), 1)
+    for index in range(len(labels) - 1):  # a small plot has room for about 26 characters
+        if 2 * 26 * (places[index + 1] - places[index]) < len(labels[index] + labels[index + 1]):
+            labels[index] = ""
+    ax.set_xticks(lengths, labels, size="small")
     ax.minorticks_off()
     return lengths
 

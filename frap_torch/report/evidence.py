@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-import logging
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from frap_torch.analysis.bayes_factor import bayes_factor
+from frap_torch.analysis.calibration import calibration
+from frap_torch.analysis.comparison import FAVOURED, UNDECIDED, Comparison
 from frap_torch.analysis.discrepancies import STATISTICS
 from frap_torch.analysis.mmpp import fit_mmpp
+from frap_torch.analysis.posterior_draws import is_mixed
 from frap_torch.analysis.predictive import FEWEST_DRAWS, MISFIT_LEVEL, predictive_check
+from frap_torch.analysis.selection import compare_noise
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.cautions import cautions
 from frap_torch.inference.result import Fit
@@ -21,7 +26,7 @@ from frap_torch.model.noise import get_noise
 from frap_torch.report.exploration import Exploration, display_names, event_counts, explore
 from frap_torch.report.style import with_series_axis
 
-log = logging.getLogger("frap_torch")
+RULED_OUT, ENOUGH, OPEN, UNRELIABLE = "ruled out", "is enough", "cannot tell", "test not reliable"
 
 
 @dataclass(kw_only=True)
@@ -59,7 +64,7 @@ class Evidence:
     exploration: Exploration | None
     bayes_factor: xr.Dataset | None
     calibration: xr.Dataset | None
-    comparison: pd.DataFrame | None
+    comparison: Comparison | None
 
     @property
     def parameter(self) -> str | None:
@@ -69,10 +74,12 @@ class Evidence:
     @property
     def mixed(self) -> bool:
         """Whether the series share profiles and one memory parameter."""
-        return "weights" in self.fit.posterior
+        return is_mixed(self.fit)
 
 
-def gather(fit: Fit, options: ReportOptions, *, seed: int, device: str) -> Evidence:
+def gather(
+    fit: Fit, options: ReportOptions, *, seed: int, device: str, priors: dict[str, Any] | None = None
+) -> Evidence:
     """Run the checks that the options ask for. What they warn of goes into the report as well."""
     own = cautions(fit)
     with warnings.catch_warnings(record=True) as caught:
@@ -80,31 +87,38 @@ def gather(fit: Fit, options: ReportOptions, *, seed: int, device: str) -> Evide
         states = options.mmpp_states
         mmpp = None if states is None else fit_mmpp(fit.events, states=states, seed=seed)
         check = predictive_check(fit, mmpp=mmpp, draws=options.predictive_draws, seed=seed)
-        calibrated = None
         comparison = None
+        if options.compare_noise:
+            comparison = compare_noise(fit, mmpp=mmpp is not None, priors=priors, seed=seed, device=device)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FrapWarning)  # these two warn only of convergence, which is a finding
+        factor = _bayes_factor(fit)
+        calibrated = calibration(fit, seed=seed, device=device) if options.calibration else None
     raised = [str(warning.message) for warning in caught if warning.category is FrapWarning]
     return Evidence(
         fit=fit,
-        series=series_table(fit, check),
+        series=series_table(fit, check, comparison),
         check=check,
         cautions=list(dict.fromkeys(own + raised)),
         exploration=explore(fit.events) if options.exploration else None,
-        bayes_factor=None,
+        bayes_factor=factor,
         calibration=calibrated,
         comparison=comparison,
     )
 
 
-def series_table(fit: Fit, check: xr.Dataset) -> pd.DataFrame:
-    """A row per series: `events`, `rate`, `varies`, `converged`, `misfits`, and `mean`, `lower`, `upper` of H or rho.
+def series_table(fit: Fit, check: xr.Dataset, comparison: Comparison | None) -> pd.DataFrame:
+    """A row per series: `events`, `varies`, `rate`, `replicates`, `converged` and `misfits`.
 
-    In a mixed fit every row repeats the shared values.
+    `mean`, `lower` and `upper` are those of H or rho, and `outcome` is that of a comparison. In a mixed fit every
+    row repeats the shared values.
     """
     hits, recorded = event_counts(fit.events)
     table = pd.DataFrame({"events": hits, "varies": (hits > 0) & (hits < recorded)}, display_names(fit.events))
     table["rate"] = hits / np.where(recorded > 0, recorded, np.nan)
+    table["replicates"] = fit.events.notnull().any("interval").sum("replicate").to_numpy()
     table["converged"] = np.resize(fit.diagnostics()["converged"].to_numpy(), len(table))
     flags = with_series_axis(check["p_value"]).to_numpy() < MISFIT_LEVEL
     table["misfits"] = [[name for name, flag in zip(STATISTICS, row, strict=True) if flag] for row in flags]
@@ -112,4 +126,34 @@ def series_table(fit: Fit, check: xr.Dataset) -> pd.DataFrame:
         draws = fit.posterior[name].to_numpy().astype(np.float64)
         lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
         table = table.assign(mean=draws.mean((0, 1)), lower=lower, upper=upper)
+    if comparison is not None:
+        hurst = comparison.fits["fgn"].posterior["hurst"]  # type: ignore[union-attr]
+        above = np.atleast_1d(hurst.median(["chain", "draw"]) > 0.5)
+        outcomes = [outcome(*pair) for pair in zip(comparison_tables(comparison), above, strict=True)]
+        table["outcome"] = np.resize(outcomes, len(table))
     return table
+
+
+def comparison_tables(comparison: Comparison) -> list[pd.DataFrame]:
+    """A table indexed by model for each series, or the one joint table."""
+    if comparison.table.index.nlevels == 1:
+        return [comparison.table]
+    return [rows.droplevel(0) for _, rows in comparison.table.groupby(level=0, sort=False)]
+
+
+def outcome(table: pd.DataFrame, hurst_above_half: bool) -> str:
+    """What one comparison says about short memory."""
+    left = set(table.index[table["verdict"].isin([FAVOURED, UNDECIDED])])
+    if not table["reliable"].all():
+        return UNRELIABLE
+    if "fgn" not in left or not hurst_above_half:
+        return ENOUGH
+    return RULED_OUT if left == {"fgn"} else OPEN
+
+
+def _bayes_factor(fit: Fit) -> xr.Dataset | None:
+    """None for a fit that cannot give one: it has no memory parameter, too few draws, or a prior without the null."""
+    try:
+        return bayes_factor(fit)
+    except FrapError:
+        return None

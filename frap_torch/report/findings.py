@@ -7,7 +7,7 @@ from collections import Counter
 import pandas as pd
 
 from frap_torch.analysis.discrepancies import STATISTICS
-from frap_torch.report.evidence import Evidence
+from frap_torch.report.evidence import ENOUGH, OPEN, RULED_OUT, UNRELIABLE, Evidence
 from frap_torch.report.fit_plots import NO_MEMORY, SYMBOLS
 from frap_torch.report.page import Text, listed
 
@@ -16,12 +16,28 @@ _READINGS = {
     "around": "the data cannot tell the events from independent ones",
     "below": "events are spaced more evenly than by chance",
 }
+_OUTCOMES = {
+    RULED_OUT: ("Short memory is ruled out.", "long memory describes the data clearly better than every rival"),
+    ENOUGH: ("This is not long memory.", "the data are described as well or better without long memory"),
+    OPEN: ("Short memory is not ruled out.", "the data cannot tell long memory from a rival"),
+    UNRELIABLE: (
+        "The test of short memory is not reliable.",
+        "a score is not reliable, most often because chains have not converged (fit with sampler.target_ess=400)",
+    ),
+}
+MODEL_NAMES = {"fgn": "fractional noise", "ar1": "AR(1) noise", "independent": "independent noise", "mmpp": "the MMPP"}
 _NAMES = {"hurst": "H, the Hurst exponent,", "rho": "rho, the correlation of the noise in neighbouring intervals,"}
 
 
 def findings(evidence: Evidence) -> list[Text]:
     """The memory parameter, convergence, goodness of fit, and short memory."""
     return [_memory(evidence), _convergence(evidence), _goodness_of_fit(evidence), _short_memory(evidence)]
+
+
+def further_cautions(evidence: Evidence) -> list[Text]:
+    """The warnings about the fit and its checks, less the one that the finding on convergence already gives."""
+    said = () if evidence.series["converged"].all() else ("The chains have not converged",)
+    return [Text(message, "Caution.", "warn") for message in evidence.cautions if not message.startswith(said)]
 
 
 def interval_text(row: pd.Series) -> str:
@@ -54,6 +70,8 @@ def _memory(evidence: Evidence) -> Text:
             if isinstance(side, str)
         ]
         text = " ".join([meaning, *parts, "The table below gives each interval."])
+    if (table["replicates"] == 1).any():
+        text += " From a single replicate, memory is hard to tell from a time pattern."
     settled = table["converged"].all()
     return Text(text, f"{lead}." if settled else f"Provisional: {lead}.", "plain" if settled else "warn")
 
@@ -67,7 +85,9 @@ def _convergence(evidence: Evidence) -> Text:
     if not failed:
         text = f"{chains} independent runs of the sampler agree, and ran long enough for these estimates."
         return Text(text, "The chains converged.", "good")
-    advice = "The runs of the sampler disagree or were too short. Fit again with sampler.target_ess=400 and a new out."
+    advice = "The runs of the sampler disagree or were too short. Fit again with "
+    target = evidence.fit.settings["target_ess"]
+    advice += "sampler.target_ess=400." if target is None else "a higher sampler.max_iterations."
     if len(failed) == len(table):
         return Text(f"Do not quote these estimates yet. {advice}", "The chains did not converge.", "warn")
     lead = f"The chains did not converge for {len(failed)} of {len(table)} series."
@@ -95,6 +115,24 @@ def _goodness_of_fit(evidence: Evidence) -> Text:
 
 
 def _short_memory(evidence: Evidence) -> Text:
+    if evidence.comparison is None:
+        return _untested(evidence)
+    outcomes = evidence.series["outcome"][evidence.series["varies"]]
+    if outcomes.empty:
+        return Text("There are no events, or only events.", "Short memory cannot be tested.", "plain")
+    rivals = listed([MODEL_NAMES[name] for name in evidence.comparison.fits if name != "fgn"])
+    scope = f"The rivals were {rivals}; other kinds of short memory were not tried."
+    tone = "warn" if (outcomes == UNRELIABLE).any() else "plain"
+    if len(evidence.series) == 1 or evidence.mixed:
+        lead, reason = _OUTCOMES[outcomes.iloc[0]]
+        return Text(f"{reason[0].upper()}{reason[1:]}. {scope}", lead, tone)
+    groups = {name: list(outcomes.index[outcomes == name]) for name in _OUTCOMES}
+    parts = [f"For {listed(names)}, {_OUTCOMES[name][1]}." for name, names in groups.items() if names]
+    lead = f"Short memory is ruled out for {len(groups[RULED_OUT])} of {len(outcomes)} series."
+    return Text(" ".join([*parts, scope]), lead, tone)
+
+
+def _untested(evidence: Evidence) -> Text:
     text = (
         "Clustering that dies out within a few intervals also gives H above 0.5, so this fit alone is no evidence of "
         "long memory. "

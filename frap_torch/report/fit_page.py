@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
+from frap_torch.analysis.comparison import MARGIN
 from frap_torch.analysis.discrepancies import STATISTICS
 from frap_torch.analysis.predictive import MISFIT_LEVEL
 from frap_torch.inference.diagnostics import MAX_RHAT, MIN_ESS
 from frap_torch.report import check_plots, data_plots, fit_plots, style
-from frap_torch.report.evidence import Evidence, ReportOptions
+from frap_torch.report.evidence import UNRELIABLE, Evidence, ReportOptions, comparison_tables
 from frap_torch.report.exploration import describe, exploration_sections, name_cell, omitted_panels, series_with_panels
-from frap_torch.report.findings import findings, interval_text
+from frap_torch.report.findings import findings, further_cautions, interval_text
 from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, page_look, picture, render
 
 
@@ -22,12 +25,13 @@ def fit_page(evidence: Evidence, options: ReportOptions) -> str:
         sections = [
             _findings(evidence, shown),
             _memory(evidence),
+            _comparison(evidence),
             _profiles(evidence),
             _panels(evidence, shown, options),
             _checks(evidence, options),
             _calibration(evidence),
             *(exploration_sections(evidence.exploration) if evidence.exploration else []),
-            _sampler(evidence),
+            _details(evidence),
         ]
     title = "Memory in the events" if options.title is None else str(options.title)
     return render(title, describe(evidence.fit.events), [section for section in sections if section.blocks])
@@ -48,8 +52,10 @@ def _findings(evidence: Evidence, shown: list[int]) -> Section:
         columns["Converged"] = [_yes_or_no(flag) for flag in table["converged"]]
     checked = zip(table["misfits"], table["varies"], strict=True)
     columns["Model fits"] = [_yes_or_no(not misfits) if varies else "not checked" for misfits, varies in checked]
-    notes = [Text(message, "Caution.", "warn") for message in evidence.cautions]
-    return Section("Findings", [*findings(evidence), *notes, _table(columns)])
+    if evidence.comparison and not evidence.mixed:
+        tested = table["outcome"].where(table["varies"], "not tested")
+        columns["Short memory"] = [Cell(outcome, "warn" * (outcome == UNRELIABLE)) for outcome in tested]
+    return Section("Findings", [*findings(evidence), *further_cautions(evidence), _table(columns)])
 
 
 def _memory(evidence: Evidence) -> Section:
@@ -64,6 +70,27 @@ def _memory(evidence: Evidence) -> Section:
         fit_plots.hurst_by_series(fit, ax=figure.add_subplot())
         blocks.append(picture(figure, "The memory parameter of each series, with its intervals"))
     return Section("Strength of memory", blocks)
+
+
+def _comparison(evidence: Evidence) -> Section:
+    if evidence.comparison is None:
+        return Section("Long or short memory?")
+    tables = comparison_tables(evidence.comparison)
+    columns: dict[str, list[str | Cell]] = {"Series": _model_labels(evidence)}
+    headings = {"fgn": "Long (fractional)", "ar1": "Short (AR(1))", "independent": "None", "mmpp": "Short (MMPP)"}
+    for model in filter(evidence.comparison.fits.__contains__, headings):
+        columns[headings[model]] = [_score_cell(table.loc[model].to_dict()) for table in tables]
+    note = (
+        "How far each kind of memory trails the best one, with the Monte Carlo error. The score is DIC, or AIC for the "
+        f"MMPP, which has two states and no time pattern. A model is worse when it trails by more than {MARGIN:g} "
+        "plus twice the error."
+    )
+    return Section("Long or short memory?", [Text(note), _table(columns)])
+
+
+def _score_cell(row: dict[Any, Any]) -> Cell:
+    text = f"{row['difference']:.1f} ± {row['difference_mcse']:.1f}" if row["difference"] else "best"
+    return Cell(text, detail=row["verdict"]) if row["reliable"] else Cell(text, "warn", detail="not reliable")
 
 
 def _profiles(evidence: Evidence) -> Section:
@@ -105,7 +132,7 @@ def _panel(evidence: Evidence, series: str) -> Figure:
     """Fixed margins, because an automatic layout would draw every figure twice."""
     fit, own_memory = evidence.fit, bool(evidence.parameter) and not evidence.mixed
     figure = Figure(figsize=(WIDTH, 4.9))
-    grid = figure.add_gridspec(2, 6, left=0.1, right=0.975, bottom=0.1, top=0.94, hspace=0.55, wspace=1.0)
+    grid = figure.add_gridspec(2, 6, left=0.1, right=0.975, bottom=0.1, top=0.94, hspace=0.55, wspace=1.5)
     data_plots.raster(fit.events, series=series, ax=figure.add_subplot(grid[0, :3] if own_memory else grid[0, :]))
     fit_plots.probability(fit, series=series, ax=figure.add_subplot(grid[0, 3:] if own_memory else grid[1, :3]))
     check_axes = figure.add_subplot(grid[1, :2] if own_memory else grid[1, 3:])
@@ -154,19 +181,34 @@ def _calibration(evidence: Evidence) -> Section:
     return Section("Calibration", blocks)
 
 
-def _sampler(evidence: Evidence) -> Section:
+def _details(evidence: Evidence) -> Section:
     fit, table = evidence.fit, evidence.fit.diagnostics()
     columns: dict[str, list[str | Cell]] = {
-        "Series": ["All series"] if evidence.mixed else list(evidence.series.index),
+        "Series": _model_labels(evidence),
         "Largest R-hat": [Cell(number(x, ".3f"), "" if x < MAX_RHAT else "warn") for x in table["r_hat"]],
         "Smallest effective sample": [Cell(number(x, ",.0f"), "" if x >= MIN_ESS else "warn") for x in table["ess"]],
         "Slowest to mix": list(table["slowest"]),
     }
     note = f"Converged means an R-hat under {MAX_RHAT} and at least {MIN_ESS} effective draws of every quantity."
+    if evidence.bayes_factor is not None:
+        parts = (np.atleast_1d(evidence.bayes_factor[name]) for name in ("bayes_factor", "kind", "mcse"))
+        columns["Bayes factor"] = [_factor_text(*row) for row in zip(*parts, strict=True)]
+        note += " The Bayes factor weighs clustering against independence; it does not tell long memory from short."
     keys = ("trend", "noise", "profiles", "chains", "warmup", "target_ess", "seed", "dtype")
     settings = ", ".join(f"{key}={fit.settings[key]}" for key in keys if fit.settings.get(key) is not None)
     kept = f"{settings}; {fit.posterior.sizes['draw']:,} draws kept per chain."
-    return Section("The sampler", [Text(kept, "Settings:"), Text(note), _table(columns)])
+    return Section("Technical details", [Text(kept, "Settings:"), Text(note), _table(columns)])
+
+
+def _factor_text(value: float, kind: str, error: float) -> str:
+    if kind == "estimate":
+        return f"{value:.2g} ± {error:.1g}" if value < 10 else f"{value:,.0f} ± {error:,.0f}"
+    return f"{'at least' if kind == 'lower bound' else 'at most'} {float(f'{value:.2g}'):,g}"
+
+
+def _model_labels(evidence: Evidence) -> list[str | Cell]:
+    """A label for each separately fitted model."""
+    return ["All series"] if evidence.mixed else list(evidence.series.index)
 
 
 def _rows_figure(evidence: Evidence) -> Figure:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
-from frap_torch.analysis.predictive import require_fit
+from frap_torch.analysis.posterior_draws import check_fit, is_mixed
 from frap_torch.analysis.series_axis import ratio
 from frap_torch.errors import FrapError
 from frap_torch.inference.result import Fit
@@ -28,7 +28,8 @@ _OBSERVED_POINTS = 45
 
 def probability(fit: Fit, *, series: str | None = None, ax: Axes | None = None) -> Axes:
     """The fitted event probability with its 95% band, over the observed rate in up to 45 stretches of time."""
-    events = style.one_series(require_fit(fit).events, series)
+    check_fit(fit)
+    events = style.one_series(fit.events, series)
     ax = style.axes_or_new(ax)
     edges = interval_edges(events)
     width = math.ceil(events.sizes["interval"] / _OBSERVED_POINTS)
@@ -47,7 +48,7 @@ def probability(fit: Fit, *, series: str | None = None, ax: Axes | None = None) 
 
 def hurst_posterior(fit: Fit, *, series: str | None = None, ax: Axes | None = None) -> Axes:
     """A histogram of the draws of H, with their central 95% shaded darker."""
-    draws = style.one_series(memory_draws(fit), series)
+    draws = style.one_series(_parameter_draws(fit), series)
     ax = style.axes_or_new(ax)
     values = draws.to_numpy().ravel().astype(np.float64)
     density, edges = np.histogram(values, 30, density=True)
@@ -64,7 +65,7 @@ def hurst_posterior(fit: Fit, *, series: str | None = None, ax: Axes | None = No
 
 def hurst_trace(fit: Fit, *, series: str | None = None, ax: Axes | None = None) -> Axes:
     """Each chain's draws of H in order, thinned to at most 400."""
-    draws = style.one_series(memory_draws(fit), series)
+    draws = style.one_series(_parameter_draws(fit), series)
     ax = style.axes_or_new(ax)
     kept = np.arange(0, draws.sizes["draw"], math.ceil(draws.sizes["draw"] / _MOST_POINTS))
     for index, chain in enumerate(draws.to_numpy()):
@@ -77,8 +78,8 @@ def hurst_trace(fit: Fit, *, series: str | None = None, ax: Axes | None = None) 
 
 def hurst_by_series(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """The posterior mean of H for every series, highest first, with 50% and 95% intervals."""
-    draws = memory_draws(fit)
-    names = style.series_names(draws) if "weights" not in fit.posterior else ["All series"]
+    draws = _parameter_draws(fit)
+    names = ["All series"] if is_mixed(fit) else style.series_names(draws)
     values = style.with_series_axis(draws).to_numpy().reshape(len(names), -1)
     order = np.argsort(-values.mean(-1), kind="stable")
     ax = style.axes_or_new(ax, rows=len(names))
@@ -125,16 +126,17 @@ def membership(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def memory_draws(fit: Fit) -> xr.DataArray:
+def _parameter_draws(fit: Fit) -> xr.DataArray:
     """The draws of H, or of rho."""
-    name = get_noise(require_fit(fit).settings["noise"]).parameter
+    check_fit(fit)
+    name = get_noise(fit.settings["noise"]).parameter
     if name is None:
         raise FrapError("A fit with independent noise has no H to plot. Fit with noise='fgn'.")
     return fit.posterior[name]
 
 
 def _mixed(fit: Fit) -> xr.Dataset:
-    if "weights" not in require_fit(fit).posterior:
+    if not is_mixed(fit):
         raise FrapError("Only a mixed-membership fit has profiles and weights. Use fit_mixed.")
     return fit.posterior
 

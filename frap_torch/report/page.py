@@ -103,7 +103,7 @@ def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
 
 def number(value: float, pattern: str = ".2f") -> str:
     """A number for a table, or a dash for NaN."""
-    return "\N{EN DASH}" if math.isnan(value) else format(value, pattern)
+    return "\N{EN DASH}" if math.isnan(value) else format(value, f"z{pattern}")
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
