@@ -103,7 +103,7 @@ def _by_year(names: list[str], series: np.ndarray, days: np.ndarray, values: np.
     """Years of 365 days. 29 February goes, and so does a year in which nothing was recorded."""
     dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
     kept = ~((dates.month == 2) & (dates.day == 29)) & ~np.isnan(values)
-    day_of_year = dates.dayofyear.to_numpy() - 1 - (dates.is_leap_year & (dates.month > 2))
+    day_of_year = dates.day_of_year.to_numpy() - 1 - (dates.is_leap_year & (dates.month > 2))
     years, replicate = np.unique(dates.year[kept], return_inverse=True)
     events = blank_events(names, [str(year) for year in years], 365, _TOO_LARGE)
     events.values.flat[flat_cells(events, series[kept], replicate, day_of_year[kept])] = values[kept]

@@ -54,8 +54,8 @@ def interpret(table: Table, source: Path, options: Options, account: Account) ->
     columns = table.columns
     column = columns["time"] if "time" in columns else columns["file"]
     times = times_of(table, "time", options) if "time" in columns else stamps_of(column)
-    if "offset" not in columns and not (times.wall % DAY).any() and not any(":" in text for text in column.texts):
-        raise column.error(0, "has no time of day. Set time_column=, or layout='daily' and value_column=.")
+    if "time" in columns and "date" not in columns:
+        _check_times_of_day(column, times.wall, account)
     clock = choose_clock(times, column, options.timezone or _zone(table))
     moments, repeated = clock.instants(times, column)
     began = None
@@ -118,6 +118,15 @@ def _filled_from_namesakes(column: Column, file: Column, size: int) -> Column:
     codes = column.codes.copy()
     codes[size:] = np.where(found.isna(), codes[size:], found.fillna(0))
     return replace(column, codes=codes)
+
+
+def _check_times_of_day(column: Column, wall: np.ndarray, account: Account) -> None:
+    """R and spreadsheets write midnight as a bare date, but so is a time that was lost."""
+    bare = (wall % DAY == 0) & column.mark(":" not in text for text in column.texts)
+    if bare.all():
+        raise column.error(0, "has no time of day. Set time_column=, or layout='daily' and value_column=.")
+    if bare.any() and any(":" in text for text in column.texts):
+        account.doubts.append(str(column.error(int(bare.argmax()), "has no time of day, and was read as midnight.")))
 
 
 def _name_column(table: Table) -> Column | None:

@@ -174,12 +174,15 @@ def _sort_columns(grid: Grid, options: Options, account: Account) -> None:
     run = {at for at in rest if kinds[at] == common} if common and size > 2 and 2 * size > len(rest) else set()
     while len(rest) > 1 and rest[0] not in run and _holds_labels(grid, rest[0], options, beside_run=bool(run)):
         grid.unnamed.append(rest.pop(0))
-    if grid.names[-1] and len(rest) > 1 and any(grid.names[at] for at in rest):
+    if any(grid.names):
         rest = [at for at in rest if grid.names[at] or any(grid.column(at).texts)]
-    others = [at for at in rest if run and at not in run and not _all_zero_one(grid.column(at))]
+    others = [at for at in rest if at not in run] if run else [at for at in rest[-1:] if _holds_remarks(grid, at)]
     if others:
-        account.notes.append(f"left out the columns {listing(grid.names[at] for at in others)}")
-    grid.values = [at for at in rest if at not in others]
+        left_out = f"left out the columns {listing(grid.names[at] or str(at + 1) for at in others)}"
+        account.notes.append(left_out)
+        if any(any(grid.column(at).texts) and _all_zero_one(grid.column(at)) for at in others):
+            account.doubts.append(f"{grid.path}: {left_out}. If they hold events, name them like the other columns.")
+    grid.values = [at for at in rest if at not in set(others)]
     if not grid.values:
         raise FrapError(f"{grid.path} has no columns of 0/1 values. Check the file, or name its layout with layout=.")
 
@@ -195,6 +198,15 @@ def _kind(name: str) -> str | None:
 
 def _all_zero_one(column: Column) -> bool:
     return all(is_zero_one(text) or text.casefold() in MISSING for text in column.texts)
+
+
+def _holds_remarks(grid: Grid, position: int) -> bool:
+    """A named column of words only."""
+    texts = [text for text in grid.column(position).texts if text.casefold() not in MISSING]
+    words = all(to_number(text, ",") is None and to_number(text) is None and not is_zero_one(text) for text in texts)
+    return (
+        bool(texts) and words and len(grid.codes) > 1 and bool(grid.names[position]) and not _kind(grid.names[position])
+    )
 
 
 def _holds_labels(grid: Grid, position: int, options: Options, *, beside_run: bool) -> bool:

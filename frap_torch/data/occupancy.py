@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -95,7 +95,9 @@ def _bin(found: Detections, rows: np.ndarray, periods: Periods | None, options: 
             )
     if outside := int(wanted.sum() - counted.sum()):
         account.notes.append(f"{plural(outside, 'detection')} outside the windows' recorded intervals")
-    return Binned(windows, recorded, cells[:, counted & ~unknown], cells[:, counted & unknown])
+    if options.length is None and recorded.any():  # a recorder's few seconds of delay must not add an interval
+        windows = replace(windows, length=int(np.flatnonzero(recorded.any(axis=0))[-1]) + 1)
+    return Binned(windows, recorded[:, : windows.length], cells[:, counted & ~unknown], cells[:, counted & unknown])
 
 
 def _whole_days(

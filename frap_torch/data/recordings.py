@@ -120,8 +120,8 @@ def guess_length(starts: np.ndarray, began: np.ndarray, offsets: np.ndarray, opt
     length = room
     if room - heard > max(SLACK, room // 50) and (len(spacings) or room > rounded):
         # If the recordings filled the room, how likely is it that no detection came later?
-        occasions = len(np.unique(began + offsets // MINUTE))
-        if (rounded / room) ** occasions < 0.01:
+        occasions = len(np.unique(began + offsets // MINUTE * MINUTE))
+        if (rounded / room) ** occasions < 0.05:
             length = rounded
         reading = "and the time after it as unrecorded" if length < room else "without gaps"
         account.doubts.append(

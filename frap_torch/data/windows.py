@@ -32,8 +32,7 @@ def plan_windows(active: Periods, clock: Clock, options: Options, account: Accou
         reach = np.array([(opens + reach)[reach > 0].max(initial=opens[first]) - opens[first]])
         days, opens = days[first : first + 1], opens[first : first + 1]
     longest = int(reach.max()) if options.whole_record else min(int(reach.max()), DAY)
-    # A recorder's few seconds of delay must not add an interval.
-    length = options.length or max(1, (longest + (options.step // 2 if exact else options.step - 1)) // options.step)
+    length = options.length or max(1, -(-longest // options.step))
     windows = Windows(days, opens, options.step, length)
     windows = windows.take(_recorded(windows, active, wall, options, exact=exact))
     if not len(windows.days):
