@@ -37,6 +37,7 @@ class Detections:
     began: np.ndarray | None
     repeated: np.ndarray  # stamped in the hour that the clock shows twice
     unknown: np.ndarray  # the value is missing
+    readings: bool  # each row is a logger's reading, rather than a detection
     lists_silence: bool  # recordings without detections are there too
     clock: Clock
 
@@ -73,7 +74,8 @@ def interpret(table: Table, source: Path, options: Options, account: Account) ->
         _check_no_overlap(column, sites[1], began, moments)
     one_table_each = source.is_dir() and all(find_stamp(header.path.name) for header in table.headers)
     lists_silence = one_table_each or bool(silent.any())
-    return Detections(names, species, sites, moments, began, repeated, unknown, lists_silence, clock)
+    readings = "value" in columns and _name_column(table) is None and bool((species == NOTHING).any())
+    return Detections(names, species, sites, moments, began, repeated, unknown, readings, lists_silence, clock)
 
 
 def _with_recordings(table: Table, options: Options) -> tuple[Table, np.ndarray]:

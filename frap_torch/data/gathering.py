@@ -19,7 +19,8 @@ from frap_torch.errors import FrapError
 
 _TABLE = re.compile(r"[^.~].*\.(csv|tsv|txt|xlsx)(\.(gz|bz2|xz))?", re.IGNORECASE)
 _BESIDE_BIRDNET = re.compile(r".*(analysis_params\.csv|\.list\.txt|species_list\.txt|error_log\.txt)", re.IGNORECASE)
-_ALWAYS = ("series", "scientific", "value", "site", "recorder", "folder", "latitude", "longitude", "zone")
+_COUNTS = ("value", "count", "present", "presence", "detected")
+_ALWAYS = ("series", "scientific", "site", "recorder", "folder", "latitude", "longitude", "zone")
 
 
 def gather_file(sheet: Sheet, header: Header, options: Options) -> Table:
@@ -80,10 +81,16 @@ def _roles(header: Header, options: Options) -> dict[str, int]:
         roles["confidence"] = known["confidence"]
     elif options.min_confidence is not None:
         raise header.lacks("confidence", "Name its column with confidence_column=, or leave out min_confidence=.")
-    if "value" not in known and options.threshold is not None:
+    named = bool(roles.keys() & {"series", "scientific"})
+    # Beside species, a column such as `rain` describes the weather, and does not say whether the row counts.
+    if "value" in known and (not named or "value" in options.columns or key(header.names[known["value"]]) in _COUNTS):
+        roles["value"] = known["value"]
+    elif options.threshold is not None:
         raise header.lacks("values for threshold=", "Set value_column=, or use min_confidence= for confidences.")
-    if not roles.keys() & {"series", "scientific", "value"} and (spare := _spare_text(header)):
-        raise header.lacks("species", f"Name its column, such as series_column={spare!r}.")
+    elif not named:
+        _check_every_row_is_an_event(header)
+    if len(options.columns.get("value", ())) > 1:
+        raise FrapError("value_column= takes one name for detections. Read the columns one at a time.")
     return roles
 
 
@@ -127,11 +134,10 @@ def _file_columns(header: Header, options: Options) -> list[int]:
     return [header.roles["file"], *([] if "file" in options.columns else others)]
 
 
-def _spare_text(header: Header) -> str | None:
-    """A column of unknown name whose varying words could be species."""
+def _check_every_row_is_an_event(header: Header) -> None:
+    """A bare list of times is one series, unless a column of unknown name could hold species or amounts."""
     for at, name in enumerate(header.names):
-        if at not in header.roles.values() and key(name) != "view":
-            words = {cell for cell in header.cells(at) if cell[0].isalpha()}
-            if len(words) > 1:
-                return name
-    return None
+        if name and at not in header.roles.values() and key(name) not in ("view", "lowfreq"):
+            cells = set(header.cells(at))
+            if sum(cell[0].isalpha() for cell in cells) > 1 or any(re.fullmatch(r"0([.,]0*)?", cell) for cell in cells):
+                raise header.lacks("species or values", f"Set series_column={name!r} or value_column={name!r}.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
@@ -75,7 +74,7 @@ def read_grid(sheet: Sheet, options: Options, account: Account) -> Grid:
     rows, bare_rows = _body(sheet, first, header)
     names = header.names if header else []
     width = max(_filled_width(names), *(_filled_width(row) for _, row in rows))
-    _check_widths(sheet, rows, _filled_width(names), width, account)
+    _check_widths(sheet, rows, len(names), width, account)
     coder = Coder()
     codes = np.stack([coder.encode(row[:width] + [""] * (width - len(row))) for _, row in rows])
     roles = {role: header.roles[role] for role in _LABEL_ROLES if header and role in header.roles}
@@ -99,8 +98,19 @@ def _counts_up(row: Row) -> bool:
     return bool((steps > 0).all() or (steps == -1).all()) or (len(values) > 4 and len(set(values)) == len(values))
 
 
+def _is_remark(row: Row) -> bool:
+    """A line that is commented out. A row of values that begins with #DIV/0! or the label #1 is not."""
+    if row[0].startswith("#"):
+        return (
+            len(row) < 2
+            or not all(is_zero_one(cell) or cell.casefold() in MISSING for cell in row[1:])
+            or not any(row[1:])
+        )
+    return row[0].startswith(("```", "sep="))
+
+
 def _is_data(row: Row, options: Options) -> bool:
-    if not row or row[0].startswith("#") or count_known(row, options) > 1:
+    if not row or _is_remark(row) or count_known(row, options) > 1:
         return False
     if options.threshold is not None:  # counts may happen to rise, but hardly as 0, 1, 2, ...
         values = [number for cell in row if (number := to_number(cell)) is not None]
@@ -114,7 +124,7 @@ def _find_start(sheet: Sheet, options: Options) -> tuple[Header | None, int]:
     head = sheet.head
     data = next((at for at, row in enumerate(head) if _is_data(row, options)), len(head))
     width = max(map(_filled_width, head[data:] or head))
-    above = [at for at in range(data) if any(head[at]) and not head[at][0].startswith(("#", "```", "sep="))]
+    above = [at for at in range(data) if any(head[at]) and not _is_remark(head[at])]
     named = [at for at in above if count_known(head[at], options) and sum(map(bool, head[at])) > min(2, width - 1)]
     full = [
         at for at in above if sum(map(bool, head[at])) >= max(width - 1, min(width, 2)) and set(head[at]) - {"", "-"}
@@ -174,6 +184,13 @@ def _sort_columns(grid: Grid, options: Options, account: Account) -> None:
     run = {at for at in rest if kinds[at] == common} if common and size > 2 and 2 * size > len(rest) else set()
     while len(rest) > 1 and rest[0] not in run and _holds_labels(grid, rest[0], options, beside_run=bool(run)):
         grid.unnamed.append(rest.pop(0))
+    if (
+        len(rest) > 1
+        and any(grid.names)
+        and not grid.names[rest[-1]]
+        and _holds_labels(grid, rest[-1], options, beside_run=False)
+    ):
+        grid.unnamed.append(rest.pop())
     if any(grid.names):
         rest = [at for at in rest if grid.names[at] or any(grid.column(at).texts)]
     others = [at for at in rest if at not in run] if run else [at for at in rest[-1:] if _holds_remarks(grid, at)]
@@ -192,8 +209,8 @@ def _kind(name: str) -> str | None:
         return "date"
     if is_clock(name):
         return "clock"
-    found = re.fullmatch(r"(\D*?)-?\d+(?:\.0*)?", name)
-    return f"number {found[1].casefold()}" if found else None
+    counted = numbered([name])
+    return f"number {counted[0]}" if counted else None
 
 
 def _all_zero_one(column: Column) -> bool:

@@ -21,7 +21,8 @@ def detect_layout(sheet: Sheet, header: Header, options: Options) -> str:
     if options.orientation:
         return "matrix"
     long = long_roles(header)
-    if "interval" in long and ("value" in roles or ("replicate" in long and not _has_run(header))):
+    classified = bool(roles & {"confidence", "offset"}) or (named and {"time", "interval"} <= roles)
+    if "interval" in long and ("value" in roles or ("replicate" in long and not _has_run(header) and not classified)):
         return "long"
     if "offset" in roles and (named or "file" in roles):
         return "detections"

@@ -9,7 +9,7 @@ from frap_torch.data.account import Account, blank_events
 from frap_torch.data.cells import labels, table_mark, zero_one
 from frap_torch.data.header import Header
 from frap_torch.data.options import Options
-from frap_torch.data.positions import numbered, place_intervals
+from frap_torch.data.positions import name_dates_alike, numbered, place_intervals
 from frap_torch.data.series import (
     UNNAMED,
     Labels,
@@ -55,7 +55,7 @@ def read_long(sheet: Sheet, header: Header, options: Options, account: Account) 
         problem = "is not an interval like the others. Use whole numbers or clock times, or set interval_column=."
         intervals.refuse_texts((not text.isdigit() for text in intervals.texts), problem)
         raise intervals.error(0, problem)
-    replicates, replicate = _replicates(table.columns.get("replicate"), rows)
+    replicates, replicate = _replicates(table.columns.get("replicate"), rows, options)
     mend = f"Check the intervals: the last is at {intervals.locate(int(axis.positions.argmax()))}."
     events = blank_events(names, replicates, axis.positions.max() + 1, mend).assign_attrs(axis.attrs)
     cells = flat_cells(events, series, replicate, axis.positions)
@@ -70,10 +70,10 @@ def read_long(sheet: Sheet, header: Header, options: Options, account: Account) 
     return events
 
 
-def _replicates(column: Column | None, rows: np.ndarray) -> Labels:
+def _replicates(column: Column | None, rows: np.ndarray, options: Options) -> Labels:
     if column is None:
         return ["0"], np.zeros(len(rows), int)
-    column = labels(column.take(rows), "replicate")
+    column = name_dates_alike(labels(column.take(rows), "replicate"), options)
     if (counted := numbered(column.texts)) and not counted[0]:  # a spreadsheet may write 1 as 1.0
-        column = column.map(lambda text: text.replace(",", ".").partition(".")[0])
+        column = column.map(dict(zip(column.texts, map(str, counted[1]), strict=True)).__getitem__)
     return in_natural_order((column.texts, column.codes))

@@ -17,7 +17,7 @@ from frap_torch.data.grid import Grid, read_grid
 from frap_torch.data.header import key, looks_like_date
 from frap_torch.data.names import choose, listing
 from frap_torch.data.options import Options
-from frap_torch.data.positions import Axis, is_clock, numbered, place_intervals
+from frap_torch.data.positions import Axis, is_clock, name_dates_alike, numbered, place_intervals
 from frap_torch.data.series import UNNAMED, Labels, check_repeats, flat_cells, name_series, select
 from frap_torch.data.sheet import Sheet
 from frap_torch.data.spreadsheet import write_csv
@@ -53,12 +53,12 @@ def read_matrix(sheet: Sheet, options: Options, account: Account) -> xr.DataArra
     across = np.arange(values.shape[1])
 
     if orientation == "rows":
-        replicates, replicate = _replicates(down, counter)
+        replicates, replicate = _replicates(down, counter, options)
         axis = _axis(grid.heading(), across, options, account)
         replicate, interval = replicate[:, None], axis.positions[None, :]
     else:
         _check_no_bare_rows(grid, down)
-        replicates, replicate = _replicates(grid.heading(), across)
+        replicates, replicate = _replicates(grid.heading(), across, options)
         axis = _axis(down, counter, options, account)
         replicate, interval = replicate[None, :], axis.positions[:, None]
     events = blank_events(names, replicates, interval.max() + 1, "Check the labels of the intervals.")
@@ -201,10 +201,10 @@ def _counts_rows(grid: Grid) -> bool:
     )
 
 
-def _replicates(column: Column | None, counter: np.ndarray) -> Labels:
+def _replicates(column: Column | None, counter: np.ndarray, options: Options) -> Labels:
     if column is None:
         return [str(at) for at in range(counter.max() + 1)], counter
-    column = labels(column, "replicate")
+    column = name_dates_alike(labels(column, "replicate"), options)
     return column.texts, column.codes
 
 

@@ -79,6 +79,8 @@ def _bin(found: Detections, rows: np.ndarray, periods: Periods | None, options: 
     windows = plan_windows(active, found.clock, options, account, exact=periods is not None)
     coverage = windows.coverage(periods or _whole_days(windows, found, moments, options, account))
     recorded = recorded_intervals(coverage) & ~_repeated_hours(windows, found, rows, account)
+    if found.readings:
+        recorded &= _with_rows(windows, moments)
     if coverage.max() < 0.5:
         account.notes.append(f"at most {coverage.max():.0%} of any interval was recorded")
     wanted = species != NOTHING
@@ -104,16 +106,25 @@ def _whole_days(
     windows: Windows, found: Detections, moments: np.ndarray, options: Options, account: Account
 ) -> Periods:
     """With nothing to say when the recorder was on, it is taken to be on throughout the days that have detections."""
-    if options.start is None:
+    if options.start is None and not found.readings:
         account.doubts.append(
             "Nothing says when recording began, so windows open at the first detection, which makes their first "
             "interval an event. Set start=, or give a table of recording periods with recordings=."
         )
-    account.notes.append("recording taken to be continuous")
+    account.notes.append(
+        "intervals without a row are unrecorded" if found.readings else "recording taken to be continuous"
+    )
     if not options.whole_record:
         return Periods.union(windows.opens, windows.closes)
     midnights = np.unique(moments - found.clock.to_wall(moments) % DAY)
     return Periods.union(midnights, midnights + DAY)
+
+
+def _with_rows(windows: Windows, moments: np.ndarray) -> np.ndarray:
+    """A logger that writes its zeros was off in the intervals that have no row."""
+    filled = np.zeros((len(windows.days), windows.length), bool)
+    filled[windows.place(moments)[1:]] = True
+    return filled
 
 
 def _repeated_hours(windows: Windows, found: Detections, rows: np.ndarray, account: Account) -> np.ndarray:

@@ -13,6 +13,7 @@ from frap_torch.data.header import looks_like_date
 from frap_torch.data.options import DAY, SECOND, Options, show_clock, show_day, show_duration
 from frap_torch.data.table import Column
 from frap_torch.data.times import parse_clocks, parse_times, to_clock
+from frap_torch.errors import FrapError
 
 _NUMBERED = re.compile(r"(\D*?)(-?\d{1,15})(?:[.,]0*)?")
 
@@ -27,12 +28,33 @@ class Axis:
 
 def numbered(texts: Sequence[str]) -> tuple[str, np.ndarray] | None:
     """The shared prefix and the numbers of labels like 0, 1, 2 or V1, V2, V3."""
-    found = [match for text in texts if (match := _NUMBERED.fullmatch(text))]
+    found = [match for text in texts if (match := _NUMBERED.fullmatch(_without_exponent(text)))]
     prefixes = {match[1].casefold() for match in found}
     if len(found) < len(texts) or len(prefixes) != 1:
         return None
     prefix, values = prefixes.pop(), np.array([int(match[2]) for match in found])
     return prefix, np.abs(values) if prefix else values  # the hyphen of min-1 is no sign
+
+
+def _without_exponent(text: str) -> str:
+    """R writes 100000 as 1e+05."""
+    return repr(float(text)) if re.fullmatch(r"\d(\.\d+)?[eE][+-]\d\d", text) else text
+
+
+def name_dates_alike(column: Column, options: Options) -> Column:
+    """Write labels that are all unmistakable dates as 2021-06-01. Other labels stay as typed."""
+    bare = column.map(lambda text: text.removeprefix("X"))  # R's prefix for names that begin with a digit
+    if not all(map(looks_like_date, bare.texts)):
+        return column
+    try:
+        wall = parse_times(Column(bare.texts, np.arange(len(bare.texts)), bare.locate), options).wall
+    except FrapError:
+        return column
+    return (
+        column
+        if (wall % DAY).any()
+        else bare.map(dict(zip(bare.texts, map(show_day, wall // DAY), strict=True)).__getitem__)
+    )
 
 
 def is_clock(text: str) -> bool:

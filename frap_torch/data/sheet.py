@@ -145,10 +145,16 @@ def _choose_sheet(path: Path, workbook: Any, name: str | None) -> str:
     titles = [worksheet.title for worksheet in workbook.worksheets]
     if name is not None:
         return titles[choose([name], titles, "sheet")[0]]
-    filled = [title for title in titles if any(cell is not None for row in workbook[title].values for cell in row)]
-    if len(filled) > 1:
-        raise FrapError(f"{path} has several sheets: {listing(filled)}. Choose one with sheet=.")
-    return (filled or titles)[0]
+    tables = [title for title in titles if any(map(_holds_data, workbook[title].values))]
+    if len(tables) > 1:
+        raise FrapError(f"{path} has several sheets with data: {listing(tables)}. Choose one with sheet=.")
+    return (tables or titles)[0]
+
+
+def _holds_data(row: tuple[Any, ...]) -> bool:
+    """Whether a row is more than prose, as on a sheet of notes."""
+    filled = [str(cell) for cell in row if cell is not None]
+    return any(re.fullmatch(r"[\d.,:/ T-]+|True|False", cell, re.IGNORECASE) for cell in filled)
 
 
 def _cell_text(cell: Any, source: Any) -> str:

@@ -129,6 +129,8 @@ def test_stamps_in_names(read, picture, name):
         "datetime,label\n44348.709375,Wren\n",
         "timestamp,label\n1622566890,Wren\n",
         "timestamp,label\n20210601_170130,Wren\n",
+        "date,time,minute,species,wind\n2021-06-01,17:01:30,1,Wren,0\n",
+        "time,species,rain\n2021-06-01 17:01:30,Wren,0\n2021-06-01 17:01:40,Wren,0\n",
         "date,species\n2021-06-01 17:01:30,Wren\n",
         "timestamp,species,count\n2021-06-01 17:01:30,Wren,2\n2021-06-01 17:02:30,Wren,0\n",
     ],
@@ -148,6 +150,13 @@ def test_times_without_a_start_are_doubted(read, picture):
 def test_a_bare_date_among_times_is_doubted(read):
     with pytest.warns(FrapWarning, match="row 3.*read as midnight"):
         read(stamped("2021-06-01 05:00", "2021-06-01"), start="00:00")
+
+
+def test_a_logger_is_unrecorded_where_it_has_no_reading(read, picture):
+    text = "time,mm\n" + "".join(f"2021-06-01 0{hour}:00,{mm}\n" for hour, mm in [(0, 0), (1, 0.2), (3, "NA"), (4, 0)])
+    with pytest.raises(FrapError, match="value_column='mm'"):
+        read(text, interval="1h")
+    assert picture(read(text, interval="1h", value_column="mm")) == {"events": {DAY1: "01..0"}}
 
 
 def test_times_beside_the_names_of_recordings_show_gaps(read, picture):

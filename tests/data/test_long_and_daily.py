@@ -32,6 +32,11 @@ def test_long_table_with_a_column_for_each_species(read, picture):
     }
 
 
+def test_one_replicate_or_interval_in_two_spellings(read, picture):
+    text = "replicate,interval,value\n13/06/2021,1e+05,1\n2021-06-13,100001.0,0\n"
+    assert picture(read(text)) == {"events": {"2021-06-13": "10"}}
+
+
 def test_sites_become_series(read, picture):
     text = "site,series,replicate,interval,value\nN,Wren,a,0,1\nN,Wren,a,1,0\nS,Wren,a,0,0\nS,Wren,a,1,0\n"
     assert picture(read(text)) == {"Wren (N)": {"a": "10"}, "Wren (S)": {"a": "00"}}

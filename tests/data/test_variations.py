@@ -61,7 +61,7 @@ def workbook(text):
     book, out = openpyxl.Workbook(), io.BytesIO()
     for row in [["A title"], [], *csv.reader(text.splitlines())]:
         book.active.append([typed(cell) for cell in row])
-    book.create_sheet("empty")
+    book.create_sheet("Read me", 0).append(["Made in 2021"])
     book.save(out)
     return out.getvalue()
 
