@@ -8,13 +8,12 @@ import torch
 from torch import Tensor
 from torch.fft import irfft, rfft
 
-from frap_torch.model.circulant import lift_spectrum
+from frap_torch.model.circulant import alternating_signs, lift_spectrum, wave_variances
 from frap_torch.model.noise import Noise
 from frap_torch.model.tabulation import (
     TERMS,
     chebyshev_terms,
     circulant_between,
-    envelope,
     parseval_weights,
     real_waves,
     tabulate,
@@ -22,64 +21,77 @@ from frap_torch.model.tabulation import (
 
 
 class Covariance(NamedTuple):
-    """One Sigma per chain, split as (Sigma - floor I) + floor I."""
+    """One Sigma per chain, split as (Sigma - d I) + d I, with d at or just under its smallest eigenvalue."""
 
-    floor: Tensor  # (batch, 1, 1): d, at or just under the smallest eigenvalue
-    excess: Tensor  # (batch, 1, frequency): eigenvalues of the circulant embedding of Sigma - floor I
-    gram: Tensor  # (batch, coefficient, coefficient): basis' Sigma^-1 basis, float64
-    symbol: Tensor  # (batch, 1, frequency), complex
-    core: Tensor  # (batch, rank, rank)
+    white_sd: Tensor  # (batch, 1, 1): sqrt(d)
+    excess: Tensor  # (batch, 1, frequency, 2): the amplitudes with which `colour` draws from Sigma - d I
+    symbol: Tensor  # (batch, 1, frequency), complex: the circulant part of d Sigma^-1
+    core: Tensor  # (batch, rank, rank): its low-rank part
     edges: Tensor  # (interval, rank)
+    terms: Tensor  # (batch, term): the weights that sum a series of Sigma^-1
 
     def pull(self, x: Tensor) -> Tensor:
-        """floor Sigma^-1 x for each row of x (batch, row, interval): the white part's mean, given the sum x."""
-        size = 2 * (self.symbol.shape[-1] - 1)
-        bulk = irfft(rfft(x, size).mul_(self.symbol))[..., : x.shape[-1]]
+        """d Sigma^-1 x for each row of x (batch, row, interval): the white part's mean, given the sum x."""
+        bulk = irfft(rfft(x, 2 * (self.symbol.shape[-1] - 1)).mul_(self.symbol))
         ends = torch.bmm(x @ self.edges, self.core)
-        return bulk.flatten(0, 1).addmm_(ends.flatten(0, 1), self.edges.T).view(x.shape)
+        return bulk.flatten(0, 1)[:, : x.shape[-1]].addmm_(ends.flatten(0, 1), self.edges.T).view(x.shape)
+
+    def solve(self, x: Tensor) -> Tensor:
+        """Sigma^-1 x for each row of x."""
+        return self.pull(x) / self.white_sd.square()
 
 
 class CovarianceTable:
-    """Everything that depends on the memory parameter, for one length and one trend basis, on one device."""
+    """Everything that depends on the memory parameter, for one length and one trend basis, on one device.
+
+    A "series" (..., term) is a function of the memory; its product with `terms(memory)` is its value there.
+    """
 
     def __init__(self, noise: Noise, basis: Tensor, dtype: torch.dtype, device: torch.device) -> None:
         table = tabulate(noise, len(basis), dtype)
         self._size = 2 * (table.symbol.shape[-1] - 1)
         waves, ends = real_waves(basis.T, self._size), basis.T @ table.edges
         gram = torch.stack([circulant_between(waves, symbol) for symbol in table.symbol]) + ends @ table.core @ ends.T
-        self._orders = torch.arange(TERMS, dtype=torch.float64, device=device)
-        self._edges = table.edges.to(device, dtype)
-        self._parseval = parseval_weights(self._size).to(device)
-        self._precision = torch.cat([table.symbol, table.core.flatten(1)], 1).to(device)
-        self._log_embedding = table.log_embedding.to(device)
-        self._logdet = table.logdet.to(device)
+        by_power = (table.symbol * parseval_weights(self._size)).repeat_interleave(2, 1)
         self._gram = gram.to(device)
+        self._symbol, self._core = table.symbol.to(device), table.core.flatten(1).to(device)
+        self._quadratic = torch.cat([by_power, table.core.flatten(1)], 1).T.contiguous().to(device)
+        self._edges = table.edges.to(device, dtype)
+        self._log_embedding = table.log_embedding.to(device)
+        self._orders = torch.arange(TERMS, dtype=torch.float64, device=device)
+        self._alternating = alternating_signs(self._log_embedding.shape[1], device)
+        self._wave_sds = wave_variances(self._log_embedding.shape[1], device).sqrt().to(dtype)
+        self.logdet = table.logdet.to(device)  # the series of logdet Sigma
+        self.log_envelope = table.log_envelope.to(device)  # quadratic series are divided by the envelope
+        self.one = table.one.to(device)  # the number 1 as a quadratic series
+
+    def terms(self, memory: Tensor) -> Tensor:
+        """(...) -> (..., term). NaN beyond the tabulated range."""
+        return chebyshev_terms(memory, self._orders)
 
     def at(self, memory: Tensor) -> Covariance:
         """The covariance at memory (batch,)."""
-        dtype, rank = self._edges.dtype, self._edges.shape[1]
-        terms = chebyshev_terms(memory, self._orders)
-        spectrum = lift_spectrum((terms @ self._log_embedding).exp_())
+        batch, dtype, rank = len(memory), self._edges.dtype, self._edges.shape[1]
+        terms = self.terms(memory)
+        spectrum = lift_spectrum(torch.mm(terms, self._log_embedding).exp_(), self._alternating)
         floor = spectrum.amin(-1, keepdim=True)
-        terms = terms * envelope(memory, len(self._edges))[:, None]
-        symbol, core = ((terms * floor) @ self._precision).split([len(self._parseval), rank**2], 1)
+        terms = terms * torch.mv(terms, self.log_envelope).exp_().unsqueeze(1)
+        scaled = terms * floor
         return Covariance(
-            floor=floor[:, None].to(dtype),
-            excess=(spectrum - floor)[:, None].to(dtype),
-            gram=(terms @ self._gram.flatten(1)).view(-1, *self._gram.shape[1:]),
-            symbol=symbol[:, None].to(torch.promote_types(dtype, torch.complex64)),
-            core=core.to(dtype).reshape(-1, rank, rank),
+            white_sd=floor.sqrt().to(dtype).view(batch, 1, 1),
+            excess=spectrum.sub_(floor).to(dtype).sqrt_().view(batch, 1, -1, 1) * self._wave_sds,
+            symbol=torch.mm(scaled, self._symbol).to(dtype.to_complex()).unsqueeze(1),
+            core=torch.mm(scaled, self._core).to(dtype).view(batch, rank, rank),
             edges=self._edges,
+            terms=terms,
         )
 
-    def quadratic_series(self, x: Tensor) -> Tensor:
-        """The sum over rows of x' Sigma^-1 x, as a float64 series: (batch, row, interval) -> (batch, term)."""
-        power = torch.view_as_real(rfft(x, self._size)).square_().sum(1).double()
-        ends = x @ self._edges
-        features = [(power[..., 0] + power[..., 1]) * self._parseval, torch.bmm(ends.mT, ends).flatten(1).double()]
-        return torch.cat(features, 1) @ self._precision.T
+    def gram(self, covariance: Covariance) -> Tensor:
+        """basis' Sigma^-1 basis (batch, coefficient, coefficient), in float64."""
+        return torch.mm(covariance.terms, self._gram.flatten(1)).view(-1, *self._gram.shape[1:])
 
-    def evaluate(self, memory: Tensor) -> tuple[Tensor, Tensor]:
-        """At memory (...): the weights (..., term) that sum a `quadratic_series`, and logdet Sigma (...)."""
-        terms = chebyshev_terms(memory, self._orders)
-        return terms * envelope(memory, len(self._edges))[..., None], terms @ self._logdet
+    def quadratic_series(self, x: Tensor) -> Tensor:
+        """The sum over rows of x' Sigma^-1 x, in float64: (batch, row, interval) -> (batch, term)."""
+        power = torch.view_as_real(rfft(x, self._size)).square_().sum(1)
+        ends = x @ self._edges
+        return torch.mm(torch.cat([power.flatten(1), torch.bmm(ends.mT, ends).flatten(1)], 1).double(), self._quadratic)

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.distributions import Distribution
 from torch.distributions.transforms import AffineTransform, SigmoidTransform
-from torch.nn.functional import logsigmoid
+from torch.nn.functional import grid_sample, logsigmoid
 
 from frap_torch.errors import FrapError
 from frap_torch.model.noise import MEMORY_LIMIT, Noise
@@ -65,17 +65,20 @@ def with_defaults(priors: Priors, trend: Trend, device: torch.device = CPU) -> P
 
 
 class PriorTable:
-    """Log densities of independent unconstrained parameters, interpolated from a fine grid on (-limit, limit).
+    """Log densities of one or two independent unconstrained parameters, interpolated from a fine grid on (-limit, limit).
 
     A table makes any distribution cheap to evaluate on any device, with none of the argument checks that would
     stall it, and gives starting values without touching the global random state.
     """
 
     def __init__(self, log_density: Tensor) -> None:
-        self.values = log_density  # (parameter, cell)
-        self._cells = log_density.shape[-1]
-        self._offsets = self._cells * torch.arange(len(log_density), device=log_density.device)
-        self.grid = _grid((self._cells // 2) / CELLS_PER_UNIT).to(log_density.device)
+        parameters, cells = log_density.shape
+        limit = (cells // 2) / CELLS_PER_UNIT
+        self.values, self.grid = log_density, _grid(limit).to(log_density.device)
+        # `grid_sample` interpolates in one operation. It reads the table as an image with a row per parameter.
+        self._image = log_density[None, None]
+        self._rows = log_density.new_tensor([[0, -1], [0, 1]][:parameters])
+        self._columns = log_density.new_tensor([1 / limit, 0])
 
     def to(self, device: torch.device) -> PriorTable:
         """The same table on another device."""
@@ -83,9 +86,8 @@ class PriorTable:
 
     def log_density(self, x: Tensor) -> Tensor:
         """The joint log density: (..., parameter) -> (...)."""
-        position = (x * CELLS_PER_UNIT + self._cells // 2).nan_to_num(0).clamp(0, self._cells - 1.5)
-        cell = position.long() + self._offsets
-        return torch.lerp(self.values.take(cell), self.values.take(cell + 1), position.frac()).sum(-1)
+        points = torch.addcmul(self._rows, x.reshape(1, -1, len(self.values), 1), self._columns)
+        return grid_sample(self._image, points, padding_mode="border", align_corners=True).view(x.shape).sum(-1)
 
     def quantile(self, level: Tensor) -> Tensor:
         """Each parameter's quantiles: (level,) -> (level, parameter)."""

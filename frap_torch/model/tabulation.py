@@ -20,7 +20,7 @@ from numpy.polynomial import chebyshev
 from torch import Tensor
 from torch.fft import irfft, rfft
 
-from frap_torch.model.circulant import embedding_size, embedding_spectrum, lift_spectrum
+from frap_torch.model.circulant import alternating_signs, embedding_size, embedding_spectrum, lift_spectrum
 from frap_torch.model.noise import MEMORY_LIMIT, Noise
 from frap_torch.model.toeplitz import ToeplitzInverse
 
@@ -40,14 +40,16 @@ class Tabulation(NamedTuple):
     core: Tensor  # (term, rank, rank), over the envelope
     log_embedding: Tensor  # (term, frequency): log eigenvalues of the circulant embedding
     logdet: Tensor  # (term,)
+    log_envelope: Tensor  # (term,)
+    one: Tensor  # (term,): the number 1, over the envelope
 
 
 def chebyshev_terms(memory: Tensor, orders: Tensor) -> Tensor:
     """The polynomials of the given orders: (...) -> (..., term). NaN beyond the tabulated range."""
-    return torch.cos(torch.acos(torch.asinh(memory / STRETCH) / SPAN)[..., None] * orders)
+    return ((memory / STRETCH).asinh_().div_(SPAN).acos_().unsqueeze(-1) * orders).cos_()
 
 
-def envelope(memory: Tensor, length: int) -> Tensor:
+def _envelope(memory: Tensor, length: int) -> Tensor:
     """How fast Sigma^-1 grows toward both ends of the range. Dividing by it keeps the error relative."""
     return (1 + torch.cosh(memory)) * length ** torch.sigmoid(-memory)
 
@@ -82,7 +84,8 @@ def tabulate(noise: Noise, length: int, dtype: torch.dtype) -> Tabulation:
     cycles[0] = 0.5 / size  # the density has a pole or a zero at 0; `edges` holds the constant and makes up for this
     symbols = 1 / noise.spectral_density(noise.constrain(memory), cycles)
     embeddings = embedding_spectrum(noise, noise.constrain(memory), length)
-    inverses = [ToeplitzInverse(spectrum, length) for spectrum in lift_spectrum(embeddings)]
+    lifted = lift_spectrum(embeddings, alternating_signs(embeddings.shape[-1], embeddings.device))
+    inverses = [ToeplitzInverse(spectrum, length) for spectrum in lifted]
 
     edges = _find_edges(inverses, symbols, RANK_TOLERANCE[dtype])
     long_waves, short_waves = rfft(edges.T, inverses[0].size), real_waves(edges.T, size)
@@ -94,13 +97,16 @@ def tabulate(noise: Noise, length: int, dtype: torch.dtype) -> Tabulation:
     )
     slope = _logdet_slope(noise, position, inverses)
     logdet = chebyshev.chebint((to_series @ slope).numpy())[:TERMS]  # zero at memory 0, where the noise is white
-    scaled = to_series / envelope(memory, length)
+    envelope = _envelope(memory, length)
+    scaled = to_series / envelope
     return Tabulation(
         edges=edges,
         symbol=scaled @ symbols,
         core=torch.tensordot(scaled, cores, 1),
         log_embedding=to_series @ embeddings.log(),
         logdet=torch.from_numpy(logdet),
+        log_envelope=to_series @ envelope.log(),
+        one=scaled.sum(1),
     )
 
 

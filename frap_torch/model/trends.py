@@ -49,7 +49,10 @@ class RateTrend(Trend):
     def __init__(self, length: int, basis_size: int, device: torch.device) -> None:
         self._length = length
         self._frequency = math.pi / 2 * torch.arange(basis_size, dtype=torch.float64, device=device)
-        self._constant = (self._frequency == 0).double()
+        constant = (self._frequency == 0).double()
+        self._decay = -(self._frequency**2) / 2
+        self._factor = math.sqrt(2 * math.pi) * (1 - constant / 2)
+        self._intercept = self.INTERCEPT_SD**2 * constant
         self.basis = self._cosines(torch.arange(length, dtype=torch.float64, device=device))
 
     @staticmethod
@@ -61,10 +64,10 @@ class RateTrend(Trend):
         return torch.cos(((times[:, None] + 0.5) / self._length + 0.5) * self._frequency)
 
     def _variance(self, kernel: Tensor) -> Tensor:
-        log_amplitude, log_length = kernel[..., :1], kernel[..., 1:]
-        log_density = 2 * log_amplitude + log_length - (self._frequency * log_length.exp()) ** 2 / 2
-        variance = math.sqrt(2 * math.pi) * log_density.clamp(min=-40).exp()  # the floor keeps 1 / variance finite
-        return variance + self._constant * (self.INTERCEPT_SD**2 - variance / 2)
+        log_amplitude, log_length = kernel.chunk(2, -1)
+        log_density = log_length.add(log_amplitude, alpha=2).addcmul(log_length.exp().square(), self._decay)
+        # The floor keeps 1 / variance finite.
+        return torch.addcmul(self._intercept, self._factor, log_density.clamp(min=-40).exp())
 
     def precision(self, kernel: Tensor) -> tuple[Tensor, Tensor]:
         precision = self._variance(kernel).reciprocal()

@@ -64,5 +64,5 @@ def propose_jump(tuning: Tuning, profile: int, kernel: Tensor, random: Random) -
     normals = random.normal(kernel, (len(kernel), 2 + DEGREES, 1))
     new = normals[:, :2] * normals[:, 2:].square().mean(1, keepdim=True).rsqrt()
     old = torch.linalg.solve_triangular(spread, (kernel - centre)[..., None], upper=False)
-    log_hastings = (DEGREES / 2 + 1) * ((DEGREES + new.square().sum(1)) / (DEGREES + old.square().sum(1))).log()
-    return centre + (spread @ new)[..., 0], log_hastings[:, 0]
+    log_tails = torch.cat([old, new], -1).square_().sum(1).add_(float(DEGREES)).log_()
+    return centre + torch.bmm(spread, new).squeeze(-1), log_tails.diff().squeeze(-1).mul_(DEGREES / 2 + 1)

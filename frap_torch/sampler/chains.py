@@ -1,7 +1,7 @@
-"""One iteration of all chains: the order of the steps, and which variant of each runs when.
+"""One iteration of all chains: the order of the steps, and which of them run when.
 
-The schedule depends on the iteration's number alone. So it never reads from the device, and every iteration after
-warm-up is a fixed sequence of steps that each leave the posterior unchanged.
+The schedule depends on the iteration's number and on a `Pace` alone. So an iteration never reads from the device,
+and after warm-up it is a fixed sequence of steps that each leave the posterior unchanged.
 """
 
 from __future__ import annotations
@@ -15,13 +15,14 @@ from torch import Tensor
 from frap_torch.sampler import adaptation, membership, trend
 from frap_torch.sampler.latent import update_latents
 from frap_torch.sampler.memory import MemoryStep, Move
+from frap_torch.sampler.pace import Pace, choose_pace
+from frap_torch.sampler.quiet import shift_quiet_stretches
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.start import initial_state, initial_tuning
 from frap_torch.sampler.state import Data, Model
 
-REFLECTIONS = 2
-TAILS_EVERY = 24  # iterations between latent draws that reach any distance
-WALK_EVERY = 12  # iterations between random walks of the memory and the kernels
+TAILS_EVERY = 32  # iterations between latent draws that reach any distance
+WALK_EVERY = 16  # iterations between random walks of the memory
 
 
 class Chains:
@@ -30,66 +31,75 @@ class Chains:
     def __init__(self, model: Model, events: Tensor, chains: int, warmup: int, seed: int) -> None:
         self.model, self.chains, self.warmup = model, chains, warmup
         self._events = events
-        self._memory_step = MemoryStep(model)
+        self._select(events)
         self.random = Random(seed, events.device)
-        self.data = Data(events.repeat_interleave(chains, 0))
         self.state = initial_state(model, self.data, chains, self.random)
         self.tuning = initial_tuning(model, self.data)
         self.iteration = 0
         self._covariance = model.covariance.at(self.state.memory)
+        self.set_pace()
+
+    def _select(self, events: Tensor) -> None:
+        self.data = Data(events.repeat_interleave(self.chains, 0))
+        self._memory_step = MemoryStep(self.model, self.data)
+
+    def set_pace(self) -> None:
+        """Fit the schedule to where the chains are. This reads from the device, so it is called between iterations."""
+        self.pace = choose_pace(self.model, self.data, self.state, self._covariance)
 
     def step(self) -> None:
         """Advance every chain by one iteration."""
-        state, basis = self.state, self.model.trend.basis
+        state, pace, iteration = self.state, self.pace, self.iteration
         # The first iterations let the latents and the trend settle at the starting values, which keeps chains apart.
-        settling = self.iteration < min(10, self.warmup // 10)
-        tails = settling or self.iteration % TAILS_EVERY == 0
+        settling, early = iteration < min(10, self.warmup // 10), iteration < self.warmup // 4
+        tails = settling or iteration % TAILS_EVERY == 0
         state.residual = update_latents(
-            state.residual, state.trend(basis), self.data, self._covariance, self.random, REFLECTIONS, tails
+            state.residual, state.trend, self.data, self._covariance, self.random, pace.reflections, tails
         )
-        if not settling:
+        if not settling and self.model.noise.parameter:
             self._update_memory()
-        before = state.trend(basis)
-        self._update_trend(settling)
-        state.residual += before - state.trend(basis)
-        if self.iteration < self.warmup:
+        if early or iteration % pace.trend_every == 0:
+            self._update_trend(kernels=not settling and (early or iteration % pace.kernel_every == 0))
+        if pace.quiet_every and iteration % pace.quiet_every == pace.quiet_every - 1:
+            shift_quiet_stretches(state, self.data, self._covariance, self.model.trend.basis, self.random)
+        if iteration < self.warmup:
             self._learn_kernels()
         self.iteration += 1
-
-    def _walks(self) -> bool:
-        every = 2 if self.iteration < self.warmup // 2 else WALK_EVERY
-        return self.iteration % every == 1
 
     def _adapt(self, step_size: Tensor, log_ratio: Tensor) -> None:
         if self.iteration < self.warmup:
             adaptation.adapt(step_size, log_ratio, self.iteration)
 
     def _update_memory(self) -> None:
-        move: Move = "walk" if self._walks() else "centre" if self.iteration < self.warmup // 8 else "reflect"
-        log_ratio = self._memory_step(self.state, self.data, self.random, move, self.tuning.memory_step)
-        if move == "walk":
+        walks = self.iteration % (2 if self.iteration < self.warmup // 2 else WALK_EVERY) == 1
+        move: Move = "walk" if walks else "centre" if self.iteration < self.warmup // 8 else "reflect"
+        log_ratio = self._memory_step(self.state, self.random, move, self.tuning.memory_step)
+        if walks:
             self._adapt(self.tuning.memory_step, log_ratio)
         self._covariance = self.model.covariance.at(self.state.memory)
 
-    def _update_trend(self, settling: bool) -> None:
+    def _update_trend(self, kernels: bool) -> None:
         state, model = self.state, self.model
-        evidence = trend.gather_evidence(state, self.data, self._covariance, model.trend.basis)
+        evidence = trend.gather_evidence(state, self.data, self._covariance, model)
         conditional = trend.condition(evidence, state.weights, state.precision, state.logdet)
         standardised = trend.standardise(state.coefficients, conditional)
-        if not settling:
+        if kernels:
             conditional = self._update_ridges(evidence, self._update_kernels(evidence, conditional))
         state.coefficients = trend.draw_coefficients(standardised, conditional, self.random).view_as(state.coefficients)
         if model.profiles > 1:
             membership.update_weights(state, evidence, model.weight_scale, self.random)
+        state.residual += state.refresh_trend(model.trend.basis)
 
     def _update_kernels(self, evidence: trend.Evidence, conditional: trend.Conditional) -> trend.Conditional:
-        propose = adaptation.propose_walk if self._walks() else adaptation.propose_jump
+        turn = self.iteration // self.pace.kernel_every
+        walks = turn % (2 if self.iteration < self.warmup // 2 else 5) == 1
+        propose = adaptation.propose_walk if walks else adaptation.propose_jump
         for profile in range(self.model.profiles):
             proposal = propose(self.tuning, profile, self.state.kernel[:, profile], self.random)
             conditional, log_ratio = trend.update_kernel(
                 self.state, self.model, evidence, conditional, profile, proposal, self.random
             )
-            if self._walks():
+            if walks:
                 self._adapt(self.tuning.kernel_step[:, profile], log_ratio)
         return conditional
 
@@ -113,9 +123,12 @@ class Chains:
 
     def snapshot(self) -> dict[str, Tensor]:
         """Everything that changes from one iteration to the next, by name."""
-        parts = {field.name: getattr(part, field.name) for part in (self.state, self.tuning) for field in fields(part)}
-        iteration = torch.tensor(self.iteration, device="cpu")
-        return {**parts, "iteration": iteration, "generator": self.random.generator.get_state()}
+        return {
+            **{field.name: getattr(part, field.name) for part in (self.state, self.tuning) for field in fields(part)},
+            "iteration": torch.tensor(self.iteration, device="cpu"),
+            "pace": torch.tensor(self.pace, device="cpu"),
+            "generator": self.random.generator.get_state(),
+        }
 
     def restore(self, snapshot: dict[str, Tensor], data_sets: Tensor) -> None:
         """Continue from a snapshot that holds the chains of these data sets."""
@@ -123,7 +136,16 @@ class Chains:
         for part in (self.state, self.tuning):
             for field in fields(part):
                 setattr(part, field.name, snapshot[field.name].to(device, copy=True))
-        self.iteration = int(snapshot["iteration"])
+        self.iteration, self.pace = int(snapshot["iteration"]), Pace(*snapshot["pace"].tolist())
         self.random.generator.set_state(snapshot["generator"])
-        self.data = Data(self._events[data_sets.to(device)].repeat_interleave(self.chains, 0))
+        self._select(self._events[data_sets.to(device)])
         self._covariance = self.model.covariance.at(self.state.memory)
+
+    def narrow(self, keep: Tensor, data_sets: Tensor) -> None:
+        """Go on with these data sets only. `keep` marks them among the ones that run now."""
+        rows = keep.repeat_interleave(self.chains).to(self._events.device)
+        for part in (self.state, self.tuning):
+            for field in fields(part):
+                setattr(part, field.name, getattr(part, field.name)[rows])
+        self.restore(self.snapshot(), data_sets)
+        self.set_pace()

@@ -34,14 +34,15 @@ def update_latents(
         x = reflect(x, smooth, sign, bound)
         smooth.lerp_(x - covariance.pull(x), 2)
     draw = draw_truncated if tails else draw_truncated_quickly
-    residual = draw(x, smooth, covariance.floor.sqrt(), sign, bound, random).view(residual.shape)
+    residual = draw(x, smooth, covariance.white_sd, sign, bound, random).view(residual.shape)
     return residual if data.present is None else residual.mul_(data.present)
 
 
 def draw_smooth(x: Tensor, covariance: Covariance, random: Random) -> Tensor:
     """u given x: draw both parts from their priors, then share out what their sum lacks (Matheron's rule)."""
-    smooth = colour(covariance.excess, random.normal(x, (*x.shape[:2], covariance.excess.shape[-1], 2)), x.shape[-1])
-    rest = torch.addcmul(x, random.normal(x), covariance.floor.sqrt())
+    white = random.normal(x, (*x.shape[:2], *covariance.excess.shape[2:]))
+    smooth = colour(covariance.excess, white, x.shape[-1])
+    rest = torch.addcmul(x, random.normal(x), covariance.white_sd)
     return rest.sub_(covariance.pull(rest - smooth))
 
 
@@ -67,7 +68,6 @@ def draw_truncated_quickly(
     scale, almost_one = sd * math.sqrt(2), 1 - torch.finfo(x.dtype).eps / 2
     reach = QUICK_REACH[x.dtype] / math.sqrt(2)
     lower = torch.addcmul(bound, sign, smooth, value=-1).div_(scale).clamp_(-6, 2 * reach)
-    below = lower.erf()
-    level = below.add_(random.uniform(x).mul_(1 - below)).clamp_(-almost_one, almost_one)
+    level = lower.erf().lerp_(x.new_ones(()), random.uniform(x)).clamp_(-almost_one, almost_one)
     drawn = torch.addcmul(smooth, sign, level.erfinv_().clamp_(min=lower).mul_(scale))
     return drawn.lerp_(x, lower.ge_(reach))

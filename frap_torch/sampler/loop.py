@@ -44,6 +44,8 @@ class Run:
     def step(self) -> None:
         """Run one iteration, and keep its draw if one is due."""
         self.chains.step()
+        if self.chains.iteration in (self.chains.warmup // 8, self.chains.warmup // 2):
+            self.chains.set_pace()
         sampled = self.chains.iteration - self.chains.warmup
         if sampled > 0 and sampled % self._stride == 0:
             self._pending.append([getattr(self.chains.state, name) for name in RECORDED])
@@ -66,14 +68,9 @@ class Run:
         """Make room to run these active data sets for as long again, by keeping every second draw. The rest stop."""
         self._flush()
         keep = torch.isin(self.active, self.active.new_tensor(data_sets))
-        rows = keep.repeat_interleave(self.chains.chains)
-        snapshot = {
-            name: value if name in ("iteration", "generator") else value[rows.to(value.device)]
-            for name, value in self.chains.snapshot().items()
-        }
         self.active, self._stride, self._stored = self.active[keep], 2 * self._stride, self.capacity // 2
         self.thin[self.active] = self._stride
-        self.chains.restore(snapshot, self.active)
+        self.chains.narrow(keep, self.active)
         for store in self._draws.values():
             store[self.active, :, : self._stored] = store[self.active, :, 1::2]
 

@@ -34,7 +34,7 @@ def simplex_sweep(weights: Tensor, precision: Tensor, linear: Tensor, random: Ra
 def update_weights(state: State, evidence: Evidence, weight_scale: float, random: Random) -> None:
     """The weights of all series given the profiles, in place."""
     overlap = state.coefficients @ evidence.gram @ state.coefficients.mT
-    precision = evidence.replicates[..., None, None] * overlap[:, None]
+    precision = evidence.replicates[..., None] * overlap[:, None]
     precision.diagonal(dim1=-2, dim2=-1).add_(weight_scale**-2)
     state.weights = simplex_sweep(state.weights, precision, evidence.score @ state.coefficients.mT, random)
 

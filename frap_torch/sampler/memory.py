@@ -29,41 +29,51 @@ class MemoryStep:
     `walk` is a random walk, which works under any prior. `centre` jumps to the mean, for early warm-up only.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        edge = MEMORY_LIMIT - GRID_SPACING / 2
-        self._grid = torch.arange(
-            -edge, MEMORY_LIMIT, GRID_SPACING, dtype=torch.float64, device=model.trend.basis.device
-        )
-        self._grid_terms = self._terms(self._grid)
-
-    def _terms(self, memory: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        return *self._model.covariance.evaluate(memory), self._model.memory_prior.log_density(memory[..., None])
-
-    def __call__(self, state: State, data: Data, random: Random, move: Move, step_size: Tensor) -> Tensor:
-        """Update the memory and the scale in place. Returns the log acceptance ratio (batch,)."""
-        series = self._model.covariance.quadratic_series(state.residual.flatten(1, 2))[:, None]
-        coefficients = state.coefficients[..., None]
-        penalty = (state.precision @ coefficients * coefficients).sum((1, 2))
+    def __init__(self, model: Model, data: Data) -> None:
+        self._table, self._prior = model.covariance, model.memory_prior
         rows = data.rows[:, None]
-        size = rows * state.residual.shape[-1] + state.coefficients[0].numel()
+        length, coefficients = model.trend.basis.shape
+        self._half_size = (rows * length + model.profiles * coefficients) / 2
+        self._fixed_series = -rows / 2 * self._table.logdet - self._half_size * self._table.log_envelope
+        self._grid = torch.arange(
+            GRID_SPACING / 2 - MEMORY_LIMIT, MEMORY_LIMIT, GRID_SPACING, dtype=rows.dtype, device=rows.device
+        )
+        self._grid_terms = self._table.terms(self._grid).T.contiguous()
+        temper = (GRID_RESOLVES / 2 / self._half_size).clamp(max=1)
+        fixed = self._fixed_series @ self._grid_terms + self._prior.log_density(self._grid[:, None])
+        self._grid_fixed, self._grid_slope = temper * fixed, -temper * self._half_size
 
-        def log_density(weights: Tensor, logdet: Tensor, log_prior: Tensor) -> tuple[Tensor, Tensor]:
-            quadratic = (series @ weights.mT)[:, 0] + penalty
-            return log_prior - (rows * logdet + size * quadratic.log()) / 2, quadratic
-
+    def __call__(self, state: State, random: Random, move: Move, step_size: Tensor) -> Tensor:
+        """Update the memory and the scale in place. Returns the log acceptance ratio (batch,)."""
+        coefficients = state.coefficients.flatten(0, 1).unsqueeze(1)
+        penalty = torch.bmm(coefficients, state.precision.flatten(0, 1)).mul_(coefficients)
+        series = self._table.quadratic_series(state.residual.flatten(1, 2))
+        series.addr_(penalty.view(len(series), -1).sum(1), self._table.one)
         if move == "walk":
-            proposal = state.memory + step_size * random.normal(state.memory)
+            proposal = torch.addcmul(state.memory, step_size, random.normal(state.memory))
         else:
-            tempered = log_density(*self._grid_terms)[0] * (GRID_RESOLVES / size).clamp(max=1)
             # The centre does not depend on the current value, so the reflection is its own inverse.
-            centre = (tempered - tempered.amax(-1, keepdim=True)).clamp(min=-50).softmax(-1) @ self._grid
-            proposal = 2 * centre - state.memory if move == "reflect" else centre
-        density, quadratic = log_density(*self._terms(torch.stack([state.memory, proposal], 1)))
-        log_ratio = density[:, 1] - density[:, 0]
-        accepted = random.accept(log_ratio)
-        state.memory = torch.where(accepted, proposal, state.memory)
-        scale = (random.chi_square(size[:, 0]) / torch.where(accepted, quadratic[:, 1], quadratic[:, 0])).sqrt()
-        state.coefficients = state.coefficients * scale[:, None, None]
-        state.residual = state.residual * scale.to(state.residual.dtype)[:, None, None, None]
-        return log_ratio
+            proposal = torch.lerp(state.memory, self._centre(series), 2 if move == "reflect" else 1)
+        pair = torch.stack([state.memory, proposal], 1)
+        terms = self._table.terms(pair)
+        log_quadratic = torch.bmm(terms, series.unsqueeze(-1)).log_()
+        density = torch.bmm(terms, self._fixed_series.unsqueeze(-1)).squeeze(-1)
+        density.addcmul_(self._half_size, log_quadratic.squeeze(-1), value=-1)
+        log_ratio = density.add_(self._prior.log_density(pair.unsqueeze(-1))).diff()
+        accepted = random.accept(log_ratio).long()
+        state.memory = pair.gather(1, accepted).squeeze(1)
+        log_quadratic = log_quadratic.squeeze(-1).add_(terms @ self._table.log_envelope).gather(1, accepted)
+        rescale(state, random.gamma(self._half_size).mul_(2.0).div_(log_quadratic.exp_()).sqrt_())
+        return log_ratio.squeeze(1)
+
+    def _centre(self, series: Tensor) -> Tensor:
+        tempered = torch.addcmul(self._grid_fixed, self._grid_slope, torch.mm(series, self._grid_terms).log_())
+        return torch.mv(tempered.softmax(-1), self._grid)
+
+
+def rescale(state: State, scale: Tensor) -> None:
+    """Multiply the latents and the trend by scale (batch, 1)."""
+    state.coefficients = state.coefficients * scale.unsqueeze(-1)
+    scale = scale.to(state.residual.dtype).view(-1, 1, 1, 1)
+    state.residual.mul_(scale)
+    state.trend = state.trend * scale

@@ -24,15 +24,15 @@ class Random:
 
     def uniform(self, like: Tensor) -> Tensor:
         """Uniforms on [0, 1)."""
-        return like.new_empty(like.shape).uniform_(generator=self.generator)
+        return torch.empty_like(like).uniform_(generator=self.generator)
 
     def open_uniform(self, like: Tensor) -> Tensor:
         """Uniforms that are never 0, for taking logs."""
         return self.uniform(like).clamp_(min=torch.finfo(like.dtype).eps / 4)
 
-    def chi_square(self, degrees: Tensor) -> Tensor:
-        """Chi-square variables. torch.distributions has the same draw, but takes no generator."""
-        return 2 * torch._standard_gamma(degrees / 2, generator=self.generator)
+    def gamma(self, shape: Tensor) -> Tensor:
+        """Gamma variables of unit rate. torch.distributions has the same draw, but takes no generator."""
+        return torch._standard_gamma(shape, generator=self.generator)
 
     def accept(self, log_ratio: Tensor) -> Tensor:
         """The Metropolis decision. A NaN ratio rejects."""

@@ -25,6 +25,7 @@ def initial_state(model: Model, data: Data, chains: int, random: Random) -> Stat
     exponentials = -random.open_uniform(kernel.new_empty(batch, series, model.profiles)).log()
     return State(
         residual=(data.sign * random.normal(data.sign).abs()).masked_fill(data.slack < 0, 0),
+        trend=torch.zeros_like(data.freedom),
         memory=model.memory_prior.quantile(_spread(2.0, -1.0, chains, data.rows))[:, 0],
         kernel=kernel,
         coefficients=kernel.new_zeros(precision.shape[:-1]),

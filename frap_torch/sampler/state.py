@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.fft import irfft, rfft
 
 from frap_torch.model.covariance import CovarianceTable
 from frap_torch.model.noise import Noise
@@ -17,6 +18,7 @@ from frap_torch.model.priors import PriorTable
 from frap_torch.model.trends import Trend
 
 UNBOUNDED = 1e30  # finite, so that no product with it is NaN
+NEARBY = 0.025  # of the window
 
 
 @dataclass(frozen=True)
@@ -43,14 +45,30 @@ class Data:
         # A replicate with nothing recorded is padding. Its latents would only slow the chain, so they stay at zero.
         self.present = None if present.all() else present.to(events.dtype)
         self.replicates = present.sum((-2, -1), dtype=torch.float64)  # (batch, series)
+        self.freedom = latent_freedom(events)
         self.rows = self.replicates.sum(-1)  # (batch,)
+
+
+def latent_freedom(events: Tensor) -> Tensor:
+    """How little the data hold an interval's latents: exp(-the nearby count of the rarer outcome).
+
+    Any function of the data alone would be valid for the quiet step. With this one, few latents near zero stand in
+    its way. Shapes: (batch, series, replicate, interval) -> (batch, series, 1, interval).
+    """
+    length = events.shape[-1]
+    counts = torch.stack([(events == 1).sum(2, keepdim=True), (events == 0).sum(2, keepdim=True)]).double()
+    lag = torch.arange(-length, length, dtype=torch.float64, device=events.device).roll(length)
+    window = torch.exp(-((lag / (NEARBY * length)) ** 2) / 2)
+    nearby = irfft(rfft(counts, 2 * length) * rfft(window))[..., :length].amin(0)
+    return torch.exp(-nearby.clamp(min=0)).masked_fill(nearby > 12, 0).to(events.dtype)
 
 
 @dataclass
 class State:
-    """One point per chain. All but `residual` are float64."""
+    """One point per chain. All but `residual` and `trend` are float64."""
 
     residual: Tensor  # (batch, series, replicate, interval): the latent w minus the trend g
+    trend: Tensor  # (batch, series, 1, interval): g, which follows from `weights` and `coefficients`
     memory: Tensor  # (batch,): logit H
     kernel: Tensor  # (batch, profile, 2): log sigma, log phi
     coefficients: Tensor  # (batch, profile, coefficient)
@@ -58,9 +76,11 @@ class State:
     precision: Tensor  # (batch, profile, coefficient, coefficient): the coefficients' prior at `kernel`
     logdet: Tensor  # (batch, profile): of `precision`
 
-    def trend(self, basis: Tensor) -> Tensor:
-        """g (batch, series, 1, interval), in the latents' precision."""
-        return (self.weights @ self.coefficients @ basis.T).to(self.residual.dtype)[:, :, None]
+    def refresh_trend(self, basis: Tensor) -> Tensor:
+        """Recompute `trend` after the weights or coefficients have moved. Returns how far it fell."""
+        before = self.trend
+        self.trend = (torch.bmm(self.weights, self.coefficients) @ basis.T).to(before.dtype).unsqueeze(2)
+        return before - self.trend
 
 
 def choose(accepted: Tensor, new: Tensor, old: Tensor) -> Tensor:

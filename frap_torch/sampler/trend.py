@@ -20,7 +20,7 @@ class Evidence(NamedTuple):
 
     gram: Tensor  # (batch, coefficient, coefficient): basis' Sigma^-1 basis
     score: Tensor  # (batch, series, coefficient): basis' Sigma^-1 (w summed over replicates)
-    replicates: Tensor  # (batch, series)
+    replicates: Tensor  # (batch, series, 1)
 
 
 class Conditional(NamedTuple):
@@ -35,23 +35,29 @@ class Conditional(NamedTuple):
         return Conditional(*(choose(accepted, a, b) for a, b in zip(self, old, strict=True)))
 
 
-def gather_evidence(state: State, data: Data, covariance: Covariance, basis: Tensor) -> Evidence:
+def gather_evidence(state: State, data: Data, covariance: Covariance, model: Model) -> Evidence:
     """Reduce the latents to their sufficient statistics."""
-    solved = covariance.pull(state.residual.sum(2)).double() / covariance.floor
-    explained = data.replicates[..., None] * (state.weights @ state.coefficients @ covariance.gram)
-    return Evidence(covariance.gram, solved @ basis + explained, data.replicates)
+    gram, replicates = model.covariance.gram(covariance), data.replicates.unsqueeze(-1)
+    score = covariance.solve(state.residual.sum(2)).double() @ model.trend.basis
+    return Evidence(gram, score.baddbmm_(torch.bmm(state.weights * replicates, state.coefficients), gram), replicates)
+
+
+def factor_precision(information: Tensor, prior: Tensor) -> tuple[Tensor, Tensor]:
+    """Add each profile's prior to `information` (batch, profile, coefficient, profile, coefficient), and factor it."""
+    information.diagonal(dim1=1, dim2=3).add_(prior.permute(0, 2, 3, 1))
+    return torch.linalg.cholesky_ex(information.flatten(3, 4).flatten(1, 2))
 
 
 def condition(evidence: Evidence, weights: Tensor, precision: Tensor, logdet: Tensor) -> Conditional:
     """Factor the coefficients' conditional. Where that fails, `log_marginal` is NaN and so rejects."""
-    overlap = weights.mT @ (evidence.replicates[..., None] * weights)
-    joint = overlap[:, :, None, :, None] * evidence.gram[:, None, :, None, :]
-    joint.diagonal(dim1=1, dim2=3).add_(precision.permute(0, 2, 3, 1))
-    root, failed = torch.linalg.cholesky_ex(joint.flatten(3, 4).flatten(1, 2))
-    score = (weights.mT @ evidence.score).flatten(1)[..., None]
+    batch, profiles, size, _ = precision.shape
+    overlap = torch.bmm(weights.mT, evidence.replicates * weights).view(batch, profiles, 1, profiles, 1)
+    root, failed = factor_precision(overlap * evidence.gram.view(batch, 1, size, 1, size), precision)
+    score = torch.bmm(weights.mT, evidence.score).view(batch, -1, 1)
     whitened = torch.linalg.solve_triangular(root, score, upper=False)
-    log_marginal = (logdet.sum(1) + whitened.square().sum((1, 2))) / 2 - root.diagonal(dim1=1, dim2=2).log().sum(1)
-    return Conditional(root, whitened, log_marginal.masked_fill(failed != 0, math.nan))
+    terms = root.diagonal(dim1=1, dim2=2).log().unsqueeze(-1).addcmul_(whitened, whitened, value=-0.5)
+    log_marginal = logdet.sum(1).mul_(0.5).sub_(terms.sum((1, 2)))
+    return Conditional(root, whitened, log_marginal.masked_fill_(failed.bool(), math.nan))
 
 
 def update_kernel(
@@ -82,10 +88,11 @@ def update_kernel(
 
 def standardise(coefficients: Tensor, conditional: Conditional) -> Tensor:
     """The coefficients as standard normals, independent of the kernels and weights, which may then move."""
-    return conditional.root.mT @ coefficients.flatten(1)[..., None] - conditional.whitened_mean
+    return torch.baddbmm(conditional.whitened_mean, conditional.root.mT, coefficients.flatten(1)[..., None], beta=-1)
 
 
 def draw_coefficients(standardised: Tensor, conditional: Conditional, random: Random) -> Tensor:
     """An over-relaxed draw (batch, size, 1): on the far side of the mean from the old coefficients."""
-    fresh = OVERRELAXATION * standardised + math.sqrt(1 - OVERRELAXATION**2) * random.normal(standardised)
-    return torch.linalg.solve_triangular(conditional.root.mT, conditional.whitened_mean + fresh, upper=True)
+    whitened = conditional.whitened_mean.add(standardised, alpha=OVERRELAXATION)
+    whitened.add_(random.normal(standardised), alpha=math.sqrt(1 - OVERRELAXATION**2))
+    return torch.linalg.solve_triangular(conditional.root.mT, whitened, upper=True)
