@@ -24,6 +24,9 @@ class ZoneClock:
 
     def instants(self, times: Times, column: Column) -> tuple[np.ndarray, np.ndarray]:
         """Instants, and which of them lie in the hour that the clock shows twice (the first is taken)."""
+        column.refuse_rows(
+            np.abs(times.wall) > 250 * 365 * DAY, "is too far from the present for a time zone. Mend it."
+        )
         naive = times.offset == NAIVE
         first, second = (self._localize(times.wall, summer, "NaT") for summer in (True, False))
         column.refuse_rows(

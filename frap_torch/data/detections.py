@@ -57,7 +57,9 @@ def interpret(table: Table, source: Path, options: Options, account: Account) ->
     times = times_of(table, "time", options) if "time" in columns else stamps_of(column)
     if "time" in columns and "date" not in columns:
         _check_times_of_day(column, times.wall, account)
-    clock = choose_clock(times, column, options.timezone or _zone(table))
+    if zone := options.timezone or _zone(table):
+        account.notes.append(f"times in {zone}")
+    clock = choose_clock(times, column, zone)
     moments, repeated = clock.instants(times, column)
     began = None
     if "offset" in columns:

@@ -46,6 +46,9 @@ def read_detections(table: Table, source: Path, options: Options, account: Accou
         periods = _periods(found, rows, group, schedule, options, account)
         binned[names[group[0]]] = _bin(found, rows, periods, options, account)
     events = _assemble(found.names, binned, options)
+    days = events.notnull().any(("series", "interval")).values
+    if days.any() and not days.all():  # a day that a recording merely grazed
+        events = events.isel(replicate=days)
     return _with_time_axis(events, found, options, account)
 
 

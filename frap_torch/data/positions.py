@@ -58,7 +58,7 @@ def name_dates_alike(column: Column, options: Options) -> Column:
 
 
 def is_clock(text: str) -> bool:
-    return ":" in text and to_clock(text) is not None
+    return ":" in text[:3] and to_clock(text) is not None
 
 
 def place_intervals(column: Column, options: Options, account: Account) -> Axis | None:

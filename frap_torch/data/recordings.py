@@ -128,6 +128,12 @@ def guess_length(starts: np.ndarray, began: np.ndarray, offsets: np.ndarray, opt
             f"{evidence}, but no detection begins more than {heard / SECOND:g} s into a recording, which suggests "
             f"gaps. Each recording was taken to last {show_duration(length)}, {reading}. {_SETTLE}"
         )
+    if (np.diff(starts) < length - SLACK).any():
+        account.doubts.append(
+            f"Recordings were taken to last {show_duration(length)}, but some start only "
+            f"{show_duration(int(np.diff(starts).min()))} apart. If their lengths differ, gaps after the short ones "
+            "were read as silence: give a table of recording periods with recordings=."
+        )
     account.notes.append(f"recordings taken to last {show_duration(length)}")
     return length
 

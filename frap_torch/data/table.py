@@ -16,7 +16,7 @@ from frap_torch.data.names import clean
 from frap_torch.data.sheet import Row, Sheet, is_comment
 from frap_torch.errors import FrapError
 
-_BATCH_ROWS = 2000
+_BATCH_ROWS = 500
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ NAIVE = np.iinfo(np.int64).min  # in place of a UTC offset that was not written
 _EPOCH = datetime(1970, 1, 1)
 _SERIAL_EPOCH = 25569  # 1 January 1970 in a spreadsheet
 _CLOCK_PART = re.compile(r"(?:^|[T _,]+)(\d\d?:\d\d.*)|(?<=\d{8})[T _]?(\d{6}(?:[.Z+-].*)?)$")
+_ISO_CLOCK = re.compile(r"(?:\d\d:\d\d|(?:\d\d:\d\d:\d\d|\d{6})(?:[.,]\d+)?)(?:Z|[+-][\d:]+)?")
 _PLAIN_FORMATS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%d%b%Y", "%d %b %y")
 _RIVAL_FORMATS = ("%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d")
 _STAMP = re.compile(
@@ -72,23 +73,27 @@ def parse_date_and_clock(dates: Column, clocks: Column, options: Options) -> Tim
     return Times(days * DAY + times.wall, times.offset)
 
 
-@lru_cache(maxsize=1 << 17)
 def to_clock(text: str) -> tuple[int, int] | None:
     """The time since midnight and the UTC offset that a text like 5:30 PM or 17:30:00+02:00 gives."""
+    if not _ISO_CLOCK.fullmatch(text) and not _ISO_CLOCK.fullmatch(text := _as_iso_clock(text)):
+        return None
+    if text in ("24:00", "24:00:00"):
+        return DAY, NAIVE
+    try:
+        clock = time.fromisoformat(text)
+    except ValueError:
+        return None
+    return clock.hour * HOUR + clock.minute * MINUTE + clock.second * SECOND + clock.microsecond, _offset(clock)
+
+
+@lru_cache(maxsize=1 << 17)
+def _as_iso_clock(text: str) -> str:
     text = re.sub("UTC|GMT", "Z", text.upper().replace(" ", "")).replace("Z+", "+").replace("Z-", "-")
     if text[1:2] == ":":
         text = "0" + text
-    if text in ("24:00", "24:00:00"):
-        return DAY, NAIVE
-    half = re.search("[AP]M", text)
-    if not re.match(r"\d\d:\d\d|\d{6}(?!\d)", text) or (half and not "01" <= text[:2] <= "12"):
-        return None
-    try:
-        clock = time.fromisoformat(text.replace(half[0], "") if half else text)
-    except ValueError:
-        return None
-    hour = clock.hour % 12 + 12 * (half[0] == "PM") if half else clock.hour
-    return hour * HOUR + clock.minute * MINUTE + clock.second * SECOND + clock.microsecond, _offset(clock)
+    if half := re.fullmatch(r"(0[1-9]|1[0-2])(:[\d:.]+)([AP])M(.*)", text):
+        return f"{int(half[1]) % 12 + 12 * (half[3] == 'P'):02}{half[2]}{half[4]}"
+    return text
 
 
 def find_stamp(name: str) -> Stamp | None:

@@ -24,7 +24,9 @@ def plan_windows(active: Periods, clock: Clock, options: Options, account: Accou
     if options.start is not None:
         days, opens, reach = _from_start(active, wall, busy, clock, options)
     else:
-        days, opens, reach = _from_first(active, wall, day_boundary(busy), clock, options, exact=exact)
+        if boundary := day_boundary(busy):
+            account.notes.append(f"days part at {show_clock(boundary)}, as recording runs through midnight")
+        days, opens, reach = _from_first(active, wall, boundary, clock, options, exact=exact)
     chosen = options.within_dates(days)
     days, opens, reach = days[chosen], opens[chosen], reach[chosen]
     if options.whole_record:

@@ -59,7 +59,7 @@ def tally(survey, opens, step, length, names):
             return "."
         return str(int(any(who == name and p >= 0.3 and start + at in cells[cell] for start, at, who, p in calls)))
 
-    days = [day for day in opens if any(covered[day, at] for at in range(length))]
+    days = [day for day in opens if best and any(2 * covered[day, at] >= best for at in range(length))]
     return {
         name: {
             f"{ORIGIN + timedelta(day):%Y-%m-%d}": "".join(mark(name, (day, at)) for at in range(length))

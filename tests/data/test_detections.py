@@ -56,6 +56,12 @@ def test_time_after_the_only_recording_is_not_silence(read, picture):
         assert picture(read(text, length=12))["Wren"] == {DAY1: "111" + 9 * "."}
 
 
+def test_recordings_of_several_lengths_are_doubted(read):
+    text = birdnet(("20210601_050000", 3597), ("20210601_060000", 30), ("20210601_060500", 30))
+    with pytest.warns(FrapWarning, match="only 5 min apart.*recordings="):
+        read(text)
+
+
 def test_absent_recordings_are_unrecorded_and_reported(read, write, picture):
     text = birdnet(("20210601_050000", 57), ("20210601_050100", 3), ("20210601_050300", 3))
     with pytest.warns(FrapWarning, match=r"1 recording absent.*recordings="):
@@ -67,7 +73,8 @@ def test_absent_recordings_are_unrecorded_and_reported(read, write, picture):
 @pytest.mark.parametrize(
     "periods",
     [
-        "start,end\n2021-06-01 05:00,2021-06-01 05:02\n2021-06-01 05:04,2021-06-01 05:05\n2021-06-02 06:00,2021-06-02 06:02",
+        "start,end\n2021-06-01 05:00,2021-06-01 05:02\n2021-06-01 05:04,2021-06-01 05:05\n"
+        "2021-06-02 06:00,2021-06-02 06:02",
         "Start;Duration (min)\n2021-06-01 05:00;2\n2021-06-01 05:04;1\n2021-06-02 06:00;2",
         "date,start,end\n2021-06-01,05:00,05:02\n2021-06-01,05:04,05:05\n2021-06-02,06:00,06:02",
         "file,duration\nA_20210601_050000.wav,120\nA_20210601_050400.wav,60\nA_20210602_060000.wav,120",
@@ -278,6 +285,7 @@ def test_folders_of_dates_are_one_site(read):
         (birdnet(("20210601_050000", 0)), {"start": "12:00", "length": 5}, "Nothing was recorded.*start="),
         (birdnet(("20210601_050000", 0)), {"series": "Wrenn"}, "Did you mean 'Wren'"),
         (CSV, {}, "no rows"),
+        (stamped("9999-12-31 23:59"), {"timezone": "America/Chicago"}, "row 2.*too far"),
         (stamped("05:00:00"), {}, "no date"),
         (stamped("2021-06-01"), {}, "no time of day"),
         (stamped("2021-06-01 05:00 PDT"), {}, "no readable time"),
