@@ -6,47 +6,68 @@ import os
 import re
 import sys
 import warnings
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
+from frap_torch.cli.workers import passing_on_signals, take_gpu, this_worker
 from frap_torch.errors import FrapError
 
 PACKAGE = Path(__file__).resolve().parents[1]
 CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"  # installed, or a checkout
-PATH_KEYS = ("data.path", "data.recordings", "out", "fit")
+PATH_KEYS = ("data.path", "data.recordings", "out", "fit", "study")
 INTERRUPTED = 130
+EXPECTED = (FrapError, HydraException, OmegaConfBaseException, OSError, MemoryError)
+LAUNCHERS = ("joblib", "submitit")
+
+
+class SweepRefused(BaseException):
+    """Carries its cause out of a callback. Hydra would turn an ordinary error there into a warning and go on."""
 
 
 def launch(task: str, arguments: list[str]) -> int:
     """Run the task and return the exit status. With HYDRA_FULL_ERROR=1, errors keep their tracebacks."""
     verbose = os.environ.get("HYDRA_FULL_ERROR") == "1"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then passes errors on instead of printing them
-    sweep = "-m" in arguments or "--multirun" in arguments
+    sweep = not {"-m", "--multirun", "hydra.mode=MULTIRUN"}.isdisjoint(arguments)
     sys.argv = [f"frap {task}", *(quote_path(argument, sweep) for argument in arguments)]
     try:
-        hydra.main(config_path=str(CONF), config_name=task, version_base="1.3")(run_task)()
+        run_hydra(task)
     except KeyboardInterrupt:
         print("frap: interrupted. The same command continues from whatever was saved.", file=sys.stderr)
         return INTERRUPTED
-    except (FrapError, HydraException, OmegaConfBaseException, OSError, MemoryError) as error:
-        if verbose:
+    except Exception as error:
+        if verbose or not (isinstance(error, EXPECTED) or from_launcher(error)):
             raise
         print(f"frap: error: {explain(error, task)}", file=sys.stderr)
         return 2
     return 0
 
 
+def run_hydra(task: str) -> None:
+    """Hand `sys.argv` to Hydra."""
+    try:
+        with passing_on_signals():
+            hydra.main(config_path=str(CONF), config_name=task, version_base="1.3")(run_task)()
+    except SweepRefused as refusal:
+        raise refusal.__cause__ or refusal from None
+
+
 def run_task(cfg: DictConfig) -> None:
     """One job. Launchers call this in other processes."""
-    with warnings.catch_warnings():
+    job, worker = HydraConfig.get().job, this_worker()
+    with warnings.catch_warnings(), worker.job() if worker else nullcontext():
         warnings.showwarning = lambda message, *details: print(f"frap: warning: {message}", file=sys.stderr)
-        import_module(f"frap_torch.cli.{HydraConfig.get().job.config_name}").run(cfg)
+        if HydraConfig.get().mode == RunMode.MULTIRUN and cfg.get("device") in ("auto", "cuda"):
+            take_gpu(job.num)
+        import_module(f"frap_torch.cli.{job.config_name}").run(cfg)
 
 
 def quote_path(argument: str, sweep: bool) -> str:
@@ -58,6 +79,11 @@ def quote_path(argument: str, sweep: bool) -> str:
     return f"{key}='{escaped}'"
 
 
+def from_launcher(error: BaseException) -> bool:
+    """Whether a launcher raised the error: a job was killed, or could not be submitted."""
+    return type(error).__module__.partition(".")[0] in LAUNCHERS or str(error).startswith('Could not detect "srun"')
+
+
 def explain(error: BaseException, task: str) -> str:
     """The error in a line or two."""
     if isinstance(error, FrapError):
@@ -66,7 +92,15 @@ def explain(error: BaseException, task: str) -> str:
         return "The machine ran out of memory. Lower sampler.draws or sampler.chains, or fit fewer series at a time."
     if isinstance(error, OSError):
         return f"{error}. Check the path, its permissions and the free space."
+    if from_launcher(error):
+        cause = " ".join(str(error).strip().splitlines()[:2])
+        return (
+            f"The launcher could not start or finish a job: {cause}\nCheck the memory, the time limit and, on Slurm, "
+            "the logs in .submitit inside out. The same command continues from whatever was saved."
+        )
     text = str(error).split("Config search path")[0].strip()
+    if re.search(r"Could not (find|load) 'hydra/launcher/(joblib|submitit_\w+)'", text):
+        return "This launcher is not installed. Install frap_torch with its cluster extra: frap_torch[cluster]."
     if unknown := re.match(r"Could not override '([^']*)'\.\s+To append to your config", text):
         text = f"{unknown[1]} is not a setting of this task."
     return f"{text}\n`frap {task} --help` lists the settings."

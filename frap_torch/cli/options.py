@@ -48,13 +48,19 @@ def settings_from(cfg: DictConfig) -> dict[str, Any]:
     return {**{key: cfg[key] for key in keys if key in cfg}, **plain(cfg.sampler)}
 
 
-def output_folder(cfg: DictConfig) -> Path:
-    """`out`, or in a sweep a folder inside it that is named after the job's overrides and not after its number."""
+def base_folder(cfg: DictConfig) -> Path:
+    """`out`, checked."""
     if cfg.out is None or cfg.out == "":
         raise FrapError("out is empty. Name a folder for the results, such as out=results.")
-    out, hydra = Path(str(cfg.out)), HydraConfig.get()
+    out = Path(str(cfg.out))
     if out.exists() and not out.is_dir():
         raise FrapError(f"out={out} is a file. Name a folder.")
+    return out
+
+
+def output_folder(cfg: DictConfig) -> Path:
+    """`out`, or in a sweep a folder inside it that is named after the job's overrides and not after its number."""
+    out, hydra = base_folder(cfg), HydraConfig.get()
     if hydra.mode != RunMode.MULTIRUN:
         return out
     ignored = ("out=", "progress=", "checkpoint_seconds=")

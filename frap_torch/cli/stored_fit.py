@@ -33,6 +33,8 @@ def claimed(folder: Path) -> Iterator[None]:
     except Timeout:
         raise FrapError(f"Another run is writing to {folder}. Wait for it, or choose another out.") from None
     with lock:
+        for scrap in folder.glob(f".{'[0-9a-f]' * 32}.tmp"):  # what `atomic_write` leaves if it is killed
+            scrap.unlink(missing_ok=True)
         yield
 
 

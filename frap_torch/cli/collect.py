@@ -1,0 +1,48 @@
+"""`frap collect`."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from frap_torch.cli.options import output_folder
+from frap_torch.data.spreadsheet import write_csv
+from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.files import write_text
+from frap_torch.study.collecting import read_study
+from frap_torch.study.comparing import beside_paper, pooled, profile_choices
+from frap_torch.study.page import headline, study_page
+
+log = logging.getLogger("frap_torch")
+
+
+def run(cfg: DictConfig) -> None:
+    """Write a study's tables and its page, and name every cell that has no results."""
+    if cfg.study is None or cfg.study == "":
+        raise FrapError("study is empty. Name the out of `frap study`, such as study=results/study.")
+    if not isinstance(cfg.converged_only, bool):
+        raise FrapError(f"converged_only must be true or false, not {cfg.converged_only!r}.")
+    folder = Path(str(cfg.study))
+    out = folder if cfg.out is None else output_folder(cfg)
+    study = read_study(folder, converged_only=cfg.converged_only)
+    paper = beside_paper(study)
+    page = study_page(study, paper, pooled(study), profile_choices(study), cfg.converged_only)
+    for name, table in (("fits", study.fits), ("cells", study.cells), ("paper", paper)):
+        write_csv(table, out / f"{name}.csv")
+    write_text(out / "study.md", page)
+
+    lacking = study.cells[study.cells["status"] != "finished"]
+    for cell in lacking.to_dict("records"):
+        log.info("%s", f"{cell['status']}: {cell['cell']} {cell['problem']}".rstrip())
+    log.info(
+        "%s\nWrote %s, with fits.csv, cells.csv and paper.csv.", headline(study, cfg.converged_only), out / "study.md"
+    )
+    if len(lacking):
+        message = f"{len(lacking)} of {len(study.cells)} cells have no results. Run the study again to finish them."
+        warnings.warn(message, FrapWarning, stacklevel=1)
+    if unconverged := study.cells["unconverged"].sum():
+        message = f"{unconverged:,} fits have not converged; study.md lists their cells. More sampler.draws would help."
+        warnings.warn(message, FrapWarning, stacklevel=1)
