@@ -32,7 +32,8 @@ def periodogram(events: Any) -> xr.DataArray:
     """The periodogram averaged over replicates, ([series,] frequency), in cycles per interval and without zero.
 
     Independent events with probability p give a level of p (1 - p). Each replicate is centred on its own mean.
-    An unrecorded interval takes that mean and does not count toward the length; scattered gaps flatten the result.
+    An unrecorded interval takes that mean and does not count toward the length. Scattered gaps flatten the
+    result, and gaps that recur add peaks at their own frequency.
     """
     events = as_events(events)
     frequency = fft.rfftfreq(events.sizes["interval"])[1:]

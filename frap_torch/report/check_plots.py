@@ -21,15 +21,17 @@ def predictive_check(result: xr.Dataset, *, series: str | None = None, ax: Axes 
     result = style.one_series(result, series)
     ax = style.axes_or_new(ax)
     lengths = label_scales(ax, result)
+    ax.set_ylabel("P(event | event before)")
+    if result["observed_conditional"].isnull().all():
+        style.say_empty(ax, "no recorded window\nfollows an event")
+        return ax
     ax.plot(lengths, result["observed_conditional"], "o", color=style.INK, markersize=4, label="data", zorder=3)
     for model, band in zip(result["model"].to_numpy(), result["predicted_conditional"].to_numpy(), strict=True):
         colour, dashes = _MODEL_COLOURS[model], "-" if model == "frap" else "--"
         ax.fill_between(lengths, band[:, 0], band[:, 2], color=colour, alpha=0.18, linewidth=0)
         ax.plot(lengths, band[:, 1], color=colour, linestyle=dashes, linewidth=1.3, label=model.upper())
-    if result["observed_conditional"].isnull().all():
-        style.say_empty(ax, "no recorded window\nfollows an event")
-    ax.set_ylabel("P(event | event before)")
-    ax.set_ylim(max(ax.get_ylim()[0], -0.02), min(ax.get_ylim()[1], 1.02))
+    low, high = ax.get_ylim()
+    ax.set_ylim(max(min(low, 0.9), -0.02), min(max(high, 0.1), 1.02))
     style.legend_above(ax)
     return ax
 

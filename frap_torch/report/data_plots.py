@@ -96,6 +96,9 @@ def periodogram(result: xr.DataArray, *, legend: bool = True, ax: Axes | None = 
     if result.notnull().any():
         ax.set(xscale="log", yscale="log")
         style.line_per_series(ax, result["frequency"].to_numpy() / size, result, legend=legend)
+        low, high = ax.get_ylim()
+        stretch = max(math.sqrt(12 * low / high), 1)  # at least a decade, so that a flat periodogram looks flat
+        ax.set_ylim(low / stretch, high * stretch)
         style.plain_log_ticks(ax.xaxis)
         style.plain_log_ticks(ax.yaxis)
     else:

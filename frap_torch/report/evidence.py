@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,33 +82,44 @@ class Evidence:
 def gather(
     fit: Fit, options: ReportOptions, *, seed: int, device: str, priors: dict[str, Any] | None = None
 ) -> Evidence:
-    """Run the checks that the options ask for. What they warn of goes into the report as well."""
-    own = cautions(fit)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FrapWarning)
-        states = options.mmpp_states
-        mmpp = None if states is None else fit_mmpp(fit.events, states=states, seed=seed)
-        check = predictive_check(fit, mmpp=mmpp, draws=options.predictive_draws, seed=seed)
-        comparison = None
+    """Run the checks that the options ask for. `priors` are for the rival fits of a comparison."""
+    notes = cautions(fit)
+    mmpp = comparison = None
+    with _noting(notes, "In comparing with rival models: "):
+        if options.mmpp_states is not None:
+            mmpp = fit_mmpp(fit.events, states=options.mmpp_states, seed=seed)
         if options.compare_noise:
             comparison = compare_noise(fit, mmpp=mmpp is not None, priors=priors, seed=seed, device=device)
-    for warning in caught:
-        warnings.warn(warning.message, stacklevel=2)
+    check = predictive_check(fit, mmpp=mmpp, draws=options.predictive_draws, seed=seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FrapWarning)  # these two warn only of convergence, which is a finding
         factor = _bayes_factor(fit)
         calibrated = calibration(fit, seed=seed, device=device) if options.calibration else None
-    raised = [str(warning.message) for warning in caught if warning.category is FrapWarning]
     return Evidence(
         fit=fit,
         series=series_table(fit, check, comparison),
         check=check,
-        cautions=list(dict.fromkeys(own + raised)),
+        cautions=notes,
         exploration=explore(fit.events) if options.exploration else None,
         bayes_factor=factor,
         calibration=calibrated,
         comparison=comparison,
     )
+
+
+@contextmanager
+def _noting(notes: list[str], prefix: str) -> Iterator[None]:
+    """Add the package's new warnings to `notes`, after a prefix that says where they come from, and pass them on."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FrapWarning)
+        yield
+    for warning in caught:
+        text = str(warning.message)
+        if warning.category is not FrapWarning:
+            warnings.warn(warning.message, stacklevel=3)
+        elif text not in notes and prefix + text not in notes:
+            notes.append(prefix + text)
+            warnings.warn(prefix + text, FrapWarning, stacklevel=3)
 
 
 def series_table(fit: Fit, check: xr.Dataset, comparison: Comparison | None) -> pd.DataFrame:
@@ -128,7 +141,7 @@ def series_table(fit: Fit, check: xr.Dataset, comparison: Comparison | None) -> 
         table = table.assign(mean=draws.mean((0, 1)), lower=lower, upper=upper)
     if comparison is not None:
         hurst = comparison.fits["fgn"].posterior["hurst"]  # type: ignore[union-attr]
-        above = np.atleast_1d(hurst.median(["chain", "draw"]) > 0.5)
+        above = np.atleast_1d((hurst > 0.5).mean(["chain", "draw"]))
         outcomes = [outcome(*pair) for pair in zip(comparison_tables(comparison), above, strict=True)]
         table["outcome"] = np.resize(outcomes, len(table))
     return table
@@ -141,14 +154,14 @@ def comparison_tables(comparison: Comparison) -> list[pd.DataFrame]:
     return [rows.droplevel(0) for _, rows in comparison.table.groupby(level=0, sort=False)]
 
 
-def outcome(table: pd.DataFrame, hurst_above_half: bool) -> str:
-    """What one comparison says about short memory."""
+def outcome(table: pd.DataFrame, above_half: float) -> str:
+    """What one comparison says about short memory, given P(H > 0.5) under fractional noise."""
     left = set(table.index[table["verdict"].isin([FAVOURED, UNDECIDED])])
     if not table["reliable"].all():
         return UNRELIABLE
-    if "fgn" not in left or not hurst_above_half:
+    if "fgn" not in left or above_half < 0.025:
         return ENOUGH
-    return RULED_OUT if left == {"fgn"} else OPEN
+    return RULED_OUT if left == {"fgn"} and above_half > 0.975 else OPEN
 
 
 def _bayes_factor(fit: Fit) -> xr.Dataset | None:

@@ -67,10 +67,13 @@ def exploration_sections(found: Exploration) -> list[Section]:
 
 
 def describe(events: xr.DataArray) -> str:
-    """One line on the data."""
+    """One line on the data. The account of their reading survives a later selection, so its shape may be stale."""
     series, replicates, length = stacked(events).shape
-    shape = f"{series} series, {replicates} replicate{'s' * (replicates != 1)} of {length:,} intervals."
-    return str(events.attrs.get("description", shape))
+    shape = f"{series:,} series x {replicates:,} replicate{'s' * (replicates != 1)} x {length:,} intervals"
+    source = str(events.attrs.get("description", ""))
+    if f" {shape}" in source:
+        return source
+    return f"{shape}, selected after this: {source}" if source else f"{shape}."
 
 
 def display_names(data: xr.DataArray | xr.Dataset) -> list[str]:
@@ -139,7 +142,7 @@ def _patterns(found: Exploration) -> Section:
     )
     on_dependence = (
         "Long memory shows as a correlation that fades slowly with the lag, and as a periodogram that keeps rising "
-        "toward low frequencies. A daily or seasonal pattern does the same."
+        "toward low frequencies. A daily or seasonal pattern does the same, and gaps that recur add peaks of their own."
     )
     blocks: list[Block] = [
         Text(on_scales + (f" {_LEMMA_NOTE}" if count == 1 and _lemma_hurst(found, 0) else "")),

@@ -18,7 +18,7 @@ _READINGS = {
 }
 _OUTCOMES = {
     RULED_OUT: ("Short memory is ruled out.", "long memory describes the data clearly better than every rival"),
-    ENOUGH: ("This is not long memory.", "the data are described as well or better without long memory"),
+    ENOUGH: ("Long memory is not needed.", "the data are described as well or better without long memory"),
     OPEN: ("Short memory is not ruled out.", "the data cannot tell long memory from a rival"),
     UNRELIABLE: (
         "The test of short memory is not reliable.",
@@ -63,7 +63,7 @@ def _memory(evidence: Evidence) -> Text:
     else:
         low, high = f"{table['mean'].min():.2f}", f"{table['mean'].max():.2f}"
         lead = f"{symbol} is {low}" if low == high else f"{symbol} runs from {low} to {high}"
-        lead += f" in {len(table)} series" + " that can tell it" * (len(table) < len(evidence.series))
+        lead += f" in {len(table)} series" + " whose data vary" * (len(table) < len(evidence.series))
         parts = [
             f"In {count} series the 95% interval lies {side} {null:g}: {_READINGS[side]}."
             for side, count in sides.value_counts().items()

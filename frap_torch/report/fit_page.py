@@ -148,7 +148,7 @@ def _checks(evidence: Evidence, options: ReportOptions) -> Section:
     observed, predicted, p_values = (check[name].to_numpy() for name in ("observed", "predicted", "p_value"))
     columns: dict[str, list[str | Cell]] = {"Series": list(evidence.series.index)}
     for column, (name, words) in enumerate(STATISTICS.items()):
-        pattern = {"longest_silence": ".0f", "rate": ".3f", "time_pattern": ".3f"}.get(name, ".2f")
+        pattern = ".0f" if name == "longest_silence" else ".3f"
         columns[words.capitalize()] = [
             Cell(number(value, pattern), "warn" if p < MISFIT_LEVEL else "", detail=_range(band, pattern, value))
             for value, band, p in zip(observed[:, column], predicted[:, column], p_values[:, column], strict=True)

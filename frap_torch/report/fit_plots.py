@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
 from frap_torch.analysis.posterior_draws import check_fit, is_mixed
-from frap_torch.analysis.series_axis import ratio
+from frap_torch.analysis.series_axis import ratio, stacked
 from frap_torch.errors import FrapError
 from frap_torch.inference.result import Fit
 from frap_torch.model.noise import get_noise
@@ -40,7 +40,8 @@ def probability(fit: Fit, *, series: str | None = None, ax: Axes | None = None) 
     where, draws = _thinned(style.one_series(fit.posterior["prob"], series), events)
     _band(ax, where, draws, style.BLUE, "fitted, with 95% band")
     ax.set_ylabel("Event probability")
-    ax.set_ylim(-0.02 * ax.get_ylim()[1], min(ax.get_ylim()[1], 1.02))
+    top = min(max(1.04 * ax.get_ylim()[1], 0.02), 1.02)
+    ax.set_ylim(-0.02 * top, top)
     label_time(ax, events)
     style.legend_above(ax)
     return ax
@@ -79,7 +80,7 @@ def hurst_trace(fit: Fit, *, series: str | None = None, ax: Axes | None = None) 
 def hurst_by_series(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """The posterior mean of H for every series, highest first, with 50% and 95% intervals."""
     draws = _parameter_draws(fit)
-    names = ["All series"] if is_mixed(fit) else style.series_names(draws)
+    names = ["All series"] if is_mixed(fit) else _names_with_caveat(fit.events)
     values = style.with_series_axis(draws).to_numpy().reshape(len(names), -1)
     order = np.argsort(-values.mean(-1), kind="stable")
     ax = style.axes_or_new(ax, rows=len(names))
@@ -133,6 +134,14 @@ def _parameter_draws(fit: Fit) -> xr.DataArray:
     if name is None:
         raise FrapError("A fit with independent noise has no H to plot. Fit with noise='fgn'.")
     return fit.posterior[name]
+
+
+def _names_with_caveat(events: xr.DataArray) -> list[str]:
+    """The series' names, marked where the data never vary and the posterior is therefore about the prior."""
+    varies = (stacked(events) == 0).any((1, 2)) & (stacked(events) == 1).any((1, 2))
+    return [
+        name + " (no information)" * (not flag) for name, flag in zip(style.series_names(events), varies, strict=True)
+    ]
 
 
 def _mixed(fit: Fit) -> xr.Dataset:

@@ -93,13 +93,13 @@ def say_empty(ax: Axes, reason: str) -> None:
 
 
 def legend_above(ax: Axes, handles: Sequence[Artist] | None = None) -> None:
-    """A one-line legend over the axes, where it hides nothing."""
+    """A legend over the axes, where it hides nothing."""
     handles = handles or ax.get_legend_handles_labels()[0]
     ax.legend(
         handles=handles,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=len(handles),
+        ncols=min(len(handles), 6),
         frameon=False,
         fontsize="small",
         borderpad=0,
@@ -113,7 +113,9 @@ def legend_above(ax: Axes, handles: Sequence[Artist] | None = None) -> None:
 def line_per_series(ax: Axes, x: np.ndarray, data: xr.DataArray, *, legend: bool, marker: str = "") -> None:
     """Up to 20 series get a colour and a name each. More become thin grey lines around their median."""
     names, values = series_names(data), with_series_axis(data).to_numpy()
-    marker = marker or ("." if len(x) < 3 or np.isnan(values).all(0).any() else "")  # a lone point draws no line
+    defined = np.pad(np.isfinite(values), ((0, 0), (1, 1)))
+    if (defined[:, 1:-1] & ~defined[:, :-2] & ~defined[:, 2:]).any():
+        marker = marker or "o"  # a lone point draws no line
     if np.isnan(values).all():
         say_empty(ax, "not defined for these data")
     if len(names) == 1:
