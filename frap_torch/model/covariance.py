@@ -11,7 +11,6 @@ from torch.fft import irfft, rfft
 from frap_torch.model.circulant import alternating_signs, lift_spectrum, wave_variances
 from frap_torch.model.noise import Noise
 from frap_torch.model.tabulation import (
-    TERMS,
     chebyshev_terms,
     circulant_between,
     parseval_weights,
@@ -58,7 +57,7 @@ class CovarianceTable:
         self._quadratic = torch.cat([by_power, table.core.flatten(1)], 1).T.contiguous().to(device)
         self._edges = table.edges.to(device, dtype)
         self._log_embedding = table.log_embedding.to(device)
-        self._orders = torch.arange(TERMS, dtype=torch.float64, device=device)
+        self._orders = torch.arange(len(table.logdet), dtype=torch.float64, device=device)
         self._alternating = alternating_signs(self._log_embedding.shape[1], device)
         self._wave_sds = wave_variances(self._log_embedding.shape[1], device).sqrt().to(dtype)
         self.logdet = table.logdet.to(device)  # the series of logdet Sigma

@@ -24,7 +24,6 @@ from frap_torch.model.circulant import alternating_signs, embedding_size, embedd
 from frap_torch.model.noise import MEMORY_LIMIT, Noise
 from frap_torch.model.toeplitz import ToeplitzInverse
 
-TERMS = 64
 # The series run in asinh(memory / STRETCH), which puts most nodes where the covariance changes fastest.
 STRETCH = 2.5
 SPAN = math.asinh(MEMORY_LIMIT / STRETCH)
@@ -74,8 +73,9 @@ def circulant_between(waves: Tensor, symbol: Tensor) -> Tensor:
 @lru_cache(maxsize=4)
 def tabulate(noise: Noise, length: int, dtype: torch.dtype) -> Tabulation:
     """Tabulate to the accuracy that `dtype` can use."""
-    orders = torch.arange(TERMS, dtype=torch.float64, device="cpu")
-    position = torch.cos(math.pi * (orders + 0.5) / TERMS)
+    terms = 40 if dtype == torch.float32 and length <= 400 else 64
+    orders = torch.arange(terms, dtype=torch.float64, device="cpu")
+    position = torch.cos(math.pi * (orders + 0.5) / terms)
     memory = STRETCH * torch.sinh(SPAN * position)
     to_series = torch.linalg.inv(chebyshev_terms(memory, orders))
 
@@ -96,7 +96,7 @@ def tabulate(noise: Noise, length: int, dtype: torch.dtype) -> Tabulation:
         ]
     )
     slope = _logdet_slope(noise, position, inverses)
-    logdet = chebyshev.chebint((to_series @ slope).numpy())[:TERMS]  # zero at memory 0, where the noise is white
+    logdet = chebyshev.chebint((to_series @ slope).numpy())[:terms]  # zero at memory 0, where the noise is white
     envelope = _envelope(memory, length)
     scaled = to_series / envelope
     return Tabulation(

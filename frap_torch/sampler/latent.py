@@ -34,8 +34,7 @@ def update_latents(
         x = reflect(x, smooth, sign, bound)
         smooth.lerp_(x - covariance.pull(x), 2)
     draw = draw_truncated if tails else draw_truncated_quickly
-    residual = draw(x, smooth, covariance.white_sd, sign, bound, random).view(residual.shape)
-    return residual if data.present is None else residual.mul_(data.present)
+    return data.without_padding(draw(x, smooth, covariance.white_sd, sign, bound, random).view(residual.shape))
 
 
 def draw_smooth(x: Tensor, covariance: Covariance, random: Random) -> Tensor:

@@ -24,7 +24,8 @@ def shift_quiet_stretches(state: State, data: Data, covariance: Covariance, basi
     anchored = 1 - data.freedom
     taken = anchored * basis.T.to(anchored.dtype)  # what a unit of each coefficient takes from the residual
     solved = covariance.solve(taken.flatten(1, 2)).view(taken.shape)
-    gram, score = (solved @ taken.mT).double(), (solved * state.residual.sum(2, keepdim=True)).sum(-1).double()
+    gram = (solved @ taken.mT).double()
+    score = (solved * data.without_padding(state.residual).sum(2, keepdim=True)).sum(-1).double()
     overlap = data.replicates[..., None, None] * state.weights[..., None] * state.weights[..., None, :]
     root, failed = factor_precision(torch.einsum("bskl,bsij->bkilj", overlap, gram), state.precision)
     gradient = torch.bmm(state.weights.mT, score) - (state.precision * state.coefficients[:, :, None]).sum(-1)

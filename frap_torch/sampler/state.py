@@ -42,11 +42,15 @@ class Data:
         present = ~missing.all(-1, keepdim=True)
         self.sign = (2 * events - 1).masked_fill(missing, 1)
         self.slack = -UNBOUNDED * missing.to(events.dtype)
-        # A replicate with nothing recorded is padding. Its latents would only slow the chain, so they stay at zero.
+        # A replicate with nothing recorded is padding. Its latents would only slow the chain, so they do not count.
         self.present = None if present.all() else present.to(events.dtype)
         self.replicates = present.sum((-2, -1), dtype=torch.float64)  # (batch, series)
         self.freedom = latent_freedom(events)
         self.rows = self.replicates.sum(-1)  # (batch,)
+
+    def without_padding(self, residual: Tensor) -> Tensor:
+        """Zero the padding, in place, so that sums over replicates leave it out."""
+        return residual if self.present is None else residual.mul_(self.present)
 
 
 def latent_freedom(events: Tensor) -> Tensor:

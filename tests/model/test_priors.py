@@ -1,0 +1,50 @@
+import numpy as np
+import pyro.distributions as dist
+import pytest
+import torch
+from scipy import stats
+
+from frap_torch import FrapError, Priors
+from frap_torch.model.noise import NOISES
+from frap_torch.model.priors import kernel_prior, memory_prior, with_defaults
+from frap_torch.model.trends import make_trend
+
+
+def filled(**priors):
+    return with_defaults(Priors(**priors), make_trend("rate", 10))
+
+
+@pytest.mark.parametrize("noise", ["fgn", "ar1"])
+def test_default_memory_prior_is_standard_normal(noise):
+    x = torch.linspace(-7, 7, 1001, dtype=torch.float64) + 1e-4
+    found = memory_prior(filled(), NOISES[noise]).log_density(x[:, None])
+    np.testing.assert_allclose(found, stats.norm.logpdf(x), atol=1e-7)
+
+
+def test_kernel_prior_includes_the_jacobian_of_the_log():
+    x = torch.tensor([[0.3, -2.0], [-1.234, 0.1]], dtype=torch.float64)
+    expected = stats.gamma(2, scale=1 / 3).logpdf(x[:, 0].exp()) + x[:, 0].numpy()
+    expected += stats.norm(np.log(0.2), 0.75).logpdf(x[:, 1])
+    np.testing.assert_allclose(kernel_prior(filled(amplitude=dist.Gamma(2.0, 3.0))).log_density(x), expected, atol=1e-6)
+
+
+def test_values_outside_the_support_are_impossible():
+    table = memory_prior(filled(hurst=dist.Uniform(0.5, 1.0)), NOISES["fgn"])
+    found = table.log_density(torch.tensor([[-0.01], [9.0], [-50.0], [0.01]], dtype=torch.float64))
+    assert (found[:3] < -1e20).all()
+    assert float(found[3]) == pytest.approx(np.log(0.5), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        (0.7, "must be a distribution"),
+        (dist.Beta(torch.ones(3), 1.0), "of one number"),
+        (dist.Uniform(2.0, 3.0), "lies outside"),
+        (dist.Poisson(2.0), "single points"),
+        (dist.Normal(0.7, 1e-4), "too narrow"),
+    ],
+)
+def test_unusable_priors_are_refused(prior, message):
+    with pytest.raises(FrapError, match=message):
+        memory_prior(filled(hurst=prior), NOISES["fgn"])

@@ -1,0 +1,119 @@
+"""Calibration of the whole sampler. The data come from dense NumPy formulas, not from the package."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.special import expit, ndtr
+
+from frap_torch.inference.job import Job
+from frap_torch.inference.runner import run_job
+from frap_torch.inference.settings import Execution, Settings
+from tests.support import dense
+from tests.support.calibration import assert_calibrated
+
+QUICK = {"data_sets": 120, "length": 16, "warmup": 200, "draws": 150}
+THOROUGH = {"data_sets": 400, "length": 30, "warmup": 300, "draws": 300}
+
+
+def sample(inputs, size, **settings):
+    settings = Settings(chains=2, warmup=size["warmup"], draws=size["draws"], **settings)
+    return run_job(Job(inputs, settings, None, Execution(device="cpu", progress=False)))
+
+
+def draw_memory(noise, rng):
+    return expit(rng.normal()) if noise == "fgn" else np.tanh(rng.normal() / 2)
+
+
+def with_gaps(events, rng):
+    """Scattered gaps, a stretch that no replicate covers, and unequal numbers of replicates."""
+    events = np.where(rng.random(events.shape) < 0.2, np.nan, events)
+    events[..., 3:6] = np.nan
+    events[..., -1, :][rng.random(events.shape[:-2]) < 0.5] = np.nan
+    return events
+
+
+def check_fit(size, trend, noise, gaps, dtype):
+    rng, count, length = np.random.default_rng(0), size["data_sets"], size["length"]
+    memory = np.array([draw_memory(noise, rng) for _ in range(count)])
+    mean, amplitude, scale = map(np.array, zip(*(dense.draw_trend(trend, length, rng) for _ in memory), strict=True))
+    events = np.stack([dense.draw_events(noise, *truth, 4, rng) for truth in zip(memory, mean, strict=True)])
+    (fit,) = sample([with_gaps(events, rng) if gaps else events], size, trend=trend, noise=noise, dtype=dtype)
+    draws, trend_draws = fit.posterior.transpose("series", ...), fit.trend().transpose("series", ...).to_numpy()
+    quantities = {
+        "mean_prob": (ndtr(mean).mean(1), draws["mean_prob"].to_numpy()),
+        "amplitude": (np.log(amplitude), np.log(draws["amplitude"].to_numpy())),
+        "length_scale": (np.log(scale), np.log(draws["length_scale"].to_numpy())),
+        "size of trend": (abs(mean[:, -1]), abs(trend_draws[..., -1])),
+        # g has the ranks of the probability, without the ties where that rounds to 1.
+        **{f"trend {i}": (mean[:, i], trend_draws[..., i]) for i in (0, 4, length // 2)},
+    }
+    if noise != "independent":
+        quantities["memory"] = (memory, draws["hurst" if noise == "fgn" else "rho"].to_numpy())
+    assert_calibrated(quantities)
+
+
+def check_mixed(size, trend, profiles, gaps):
+    """On quantities that do not depend on the profiles' labels."""
+    rng, length, series, scale = np.random.default_rng(0), size["length"], 4, 0.5
+    inputs, truths = [], []
+    for _ in range(size["data_sets"]):
+        curves, amplitudes, _ = zip(*(dense.draw_trend(trend, length, rng) for _ in range(profiles)), strict=True)
+        weights = rng.dirichlet(np.ones(profiles), 200)
+        weights = weights[rng.random(200) < np.exp(-(weights**2).sum(1) / (2 * scale**2))][:series]
+        hurst, mean = draw_memory("fgn", rng), weights @ np.array(curves)
+        events = dense.draw_events("fgn", hurst, mean, 3, rng)
+        inputs.append(with_gaps(events, rng) if gaps else events)
+        truths.append(invariants(hurst, mean, weights, np.array(amplitudes)))
+    found = []
+    for fit in sample(inputs, size, trend=trend, profiles=profiles, weight_scale=scale):
+        hurst, weights, curves, amplitudes = (
+            fit.posterior[name].to_numpy() for name in ("hurst", "weights", "profiles", "amplitude")
+        )
+        found.append(invariants(hurst, weights @ curves, weights, amplitudes))
+    assert_calibrated({name: ([t[name] for t in truths], [f[name] for f in found]) for name in truths[0]})
+
+
+def invariants(hurst, mean, weights, amplitudes):
+    return {
+        "hurst": hurst,
+        "trend": mean[..., 0, 8],
+        "contrast": abs(mean[..., 1, 2] - mean[..., 2, 2]),
+        "purity": (weights**2).sum(-1).mean(-1),
+        "overlap": (weights[..., 0, :] * weights[..., 1, :]).sum(-1),
+        "amplitude": np.log(amplitudes).sum(-1),
+    }
+
+
+@pytest.mark.parametrize(
+    ("trend", "noise", "gaps", "dtype"),
+    [
+        ("rate", "fgn", False, "float32"),
+        ("rate", "fgn", True, "float64"),
+        ("paper", "fgn", True, "float32"),
+        ("paper", "fgn", False, "float64"),
+        ("rate", "ar1", True, "float32"),
+        ("rate", "independent", False, "float32"),
+    ],
+)
+def test_fit_is_calibrated(trend, noise, gaps, dtype):
+    check_fit(QUICK, trend, noise, gaps, dtype)
+
+
+def test_mixed_is_calibrated():
+    check_mixed(QUICK | {"data_sets": 80}, "rate", 2, gaps=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("trend", "noise", "gaps", "dtype"),
+    [*product(["rate", "paper"], ["fgn"], [False, True], ["float32", "float64"]), ("rate", "ar1", True, "float32")],
+)
+def test_fit_is_calibrated_thoroughly(trend, noise, gaps, dtype):
+    check_fit(THOROUGH, trend, noise, gaps, dtype)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("trend", "gaps"), [("rate", False), ("paper", True)])
+def test_mixed_is_calibrated_thoroughly(trend, gaps):
+    check_mixed({"data_sets": 200, "length": 16, "warmup": 300, "draws": 300}, trend, 3, gaps)
