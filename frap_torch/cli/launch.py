@@ -23,6 +23,7 @@ from frap_torch.errors import FrapError
 PACKAGE = Path(__file__).resolve().parents[1]
 CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"  # installed, or a checkout
 PATH_KEYS = ("data.path", "data.recordings", "out", "fit", "study")
+SWEEP_FLAGS = ("-m", "--multirun", "hydra.mode=MULTIRUN")
 INTERRUPTED = 130
 EXPECTED = (FrapError, HydraException, OmegaConfBaseException, OSError, MemoryError)
 LAUNCHERS = ("joblib", "submitit")
@@ -36,7 +37,8 @@ def launch(task: str, arguments: list[str]) -> int:
     """Run the task and return the exit status. With HYDRA_FULL_ERROR=1, errors keep their tracebacks."""
     verbose = os.environ.get("HYDRA_FULL_ERROR") == "1"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then passes errors on instead of printing them
-    sweep = not {"-m", "--multirun", "hydra.mode=MULTIRUN"}.isdisjoint(arguments)
+    sweep = any(argument in SWEEP_FLAGS for argument in arguments)
+    arguments = sorted(arguments, key=lambda argument: argument not in SWEEP_FLAGS[:2])  # Hydra refuses -m in between
     sys.argv = [f"frap {task}", *(quote_path(argument, sweep) for argument in arguments)]
     try:
         run_hydra(task)

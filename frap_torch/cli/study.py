@@ -128,9 +128,11 @@ def plan(config: DictConfig) -> None:
 def sweep_jobs(config: DictConfig) -> list[list[str]]:
     """The overrides of each job, as Hydra's basic sweeper forms them."""
     lines = [f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()]
+    typed = OmegaConf.to_container(config.hydra.overrides.task, resolve=False)
+    assert isinstance(typed, list)
     parser = OverridesParser.create(GlobalHydra.instance().config_loader())
     choices = {}
-    for override in parser.parse_overrides([*lines, *config.hydra.overrides.task]):
+    for override in parser.parse_overrides([*lines, *typed]):
         key, swept = override.get_key_element(), override.is_sweep_override()
         if swept and key == "experiment":
             raise FrapError("Each experiment is a sweep of its own. Run them one by one; they can share out.")
