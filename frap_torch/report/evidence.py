@@ -85,7 +85,7 @@ def gather(
     """Run the checks that the options ask for. `priors` are for the rival fits of a comparison."""
     notes = cautions(fit)
     mmpp = comparison = None
-    with _noting(notes, "In comparing with rival models: "):
+    with _noting(notes, "This concerns the rival models. "):
         if options.mmpp_states is not None:
             mmpp = fit_mmpp(fit.events, states=options.mmpp_states, seed=seed)
         if options.compare_noise:

@@ -85,7 +85,7 @@ def _convergence(evidence: Evidence) -> Text:
     if not failed:
         text = f"{chains} independent runs of the sampler agree, and ran long enough for these estimates."
         return Text(text, "The chains converged.", "good")
-    advice = "The runs of the sampler disagree or were too short. Fit again with "
+    advice = "The runs of the sampler disagree or were too short. Fit again, to a new folder, with "
     target = evidence.fit.settings["target_ess"]
     advice += "sampler.target_ess=400." if target is None else "a higher sampler.max_iterations."
     if len(failed) == len(table):
