@@ -42,14 +42,14 @@ class FractionalGaussianNoise(dist.TorchDistribution):
         loc: the mean, which broadcasts to (..., length).
     """
 
-    arg_constraints: ClassVar = {"hurst": constraints.unit_interval, "loc": constraints.real_vector}  # type: ignore[misc]
+    arg_constraints: ClassVar = {"hurst": constraints.unit_interval, "loc": constraints.real_vector}
     support = constraints.real_vector
     has_rsample = True
 
     def __init__(
         self, hurst: Tensor | float, length: int, loc: Tensor | float = 0.0, validate_args: bool | None = None
     ) -> None:
-        length = whole_number("length", length, 1)
+        length = _size("length", length, 1)
         given = [x for x in (hurst, loc) if isinstance(x, Tensor) and x.is_floating_point()]
         dtype = torch.promote_types(given[0].dtype, given[-1].dtype) if given else torch.get_default_dtype()
         device = given[0].device if given else torch.get_default_device()
@@ -104,7 +104,7 @@ class _Columns:
     """Series (..., length) grouped by their H, as (H, interval, series), and walked through block by block."""
 
     def __init__(self, hurst: Tensor, series: Tensor) -> None:
-        rank, length = series.ndim - 1, series.shape[-1]
+        rank, length = series.ndim - 1, int(series.shape[-1])
         varying = [rank - hurst.ndim + axis for axis, size in enumerate(hurst.shape) if size > 1]
         self._axes = [*varying, rank], list(range(len(varying) + 1))
         moved = series.movedim(*self._axes)
@@ -128,7 +128,7 @@ class _Columns:
 def sample_hurst(*, priors: Priors | Mapping[str, Any] | None = None, device: str | torch.device = "cpu") -> Tensor:
     """H from its prior, at the site `hurst`."""
     place = torch.device(device)
-    return pyro.sample("hurst", with_defaults(as_priors(priors), make_trend("rate", 2, 1, place), place).hurst)
+    return _sample_prior("hurst", with_defaults(as_priors(priors), make_trend("rate", 2, 1, place), place))
 
 
 def sample_trend(
@@ -144,9 +144,9 @@ def sample_trend(
     The sites are `amplitude`, `length_scale`, the standard normal `white_coefficients`, and `trend` and `prob`.
     """
     place = torch.device(device)
-    prior = make_trend(trend, whole_number("length", length, 2), whole_number("basis_size", basis_size, 1), place)
+    prior = make_trend(trend, _size("length", length, 2), _size("basis_size", basis_size, 1), place)
     filled = with_defaults(as_priors(priors), prior, place)
-    scales = pyro.sample("amplitude", filled.amplitude), pyro.sample("length_scale", filled.length_scale)
+    scales = _sample_prior("amplitude", filled), _sample_prior("length_scale", filled)
     kernel = torch.stack(torch.broadcast_tensors(*(scale.to(prior.basis) for scale in scales)), -1).log()
     white = pyro.sample("white_coefficients", dist.Normal(torch.zeros_like(prior.basis[0]), 1.0).to_event(1))
     mean = pyro.deterministic("trend", (prior.root(kernel) @ white[..., None])[..., 0] @ prior.basis.T, event_dim=1)
@@ -169,6 +169,8 @@ def sample_events(mean: Tensor, hurst: Tensor | float, events: Any = None) -> Te
         return pyro.deterministic("events", (latent > 0).to(mean.dtype), event_dim=2)
     recorded = _one_series(events).to(mean)
     gaps = recorded.isnan()
+    if any(size not in (1, wanted) for size, wanted in zip(mean.shape[::-1], gaps.shape[::-1], strict=False)):
+        raise FrapError(f"mean {tuple(mean.shape)} does not fit the events {tuple(gaps.shape)}. Give it their shape.")
     # These two distributions only give the sites a support and a start. Their density is the factor below.
     magnitude = pyro.sample("magnitude", dist.HalfNormal(torch.ones_like(recorded[~gaps])).to_event(1).mask(False))
     latent = magnitude.new_zeros(*magnitude.shape[:-1], *gaps.shape).masked_scatter(
@@ -195,10 +197,23 @@ def frap_model(
     if (events is None) == (replicates is None) or (events is None) == (length is None):
         raise FrapError("Give either events, to condition on, or both replicates and length, to draw new events.")
     events = None if events is None else _one_series(events)
-    rows, size = (whole_number("replicates", replicates, 1), length) if events is None else events.shape
+    rows, size = (replicates, length) if events is None else events.shape
+    rows, size = _size("replicates", rows, 1), _size("length", size, 2)
     hurst = sample_hurst(priors=priors, device=device)
     mean = sample_trend(size, trend=trend, basis_size=basis_size, priors=priors, device=device)
     return sample_events(mean[..., None, :].expand(*mean.shape[:-1], rows, -1), hurst, events)
+
+
+def _size(name: str, value: Any, least: int) -> int:
+    """A checked size. Under `jit_compile`, the entries of a shape are tensors."""
+    return whole_number(name, value.item() if isinstance(value, Tensor) else value, least)
+
+
+def _sample_prior(name: str, priors: Priors) -> Tensor:
+    prior = getattr(priors, name)
+    if not isinstance(prior, dist.Distribution):
+        raise FrapError(f"Pyro cannot sample the prior on {name}. Take it from pyro.distributions, not from torch's.")
+    return pyro.sample(name, prior)
 
 
 def _one_series(events: Any) -> Tensor:

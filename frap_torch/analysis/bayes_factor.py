@@ -22,6 +22,7 @@ STRETCHES = 20  # the draws are cut into this many runs, taken as independent
 LEAST_VISITS = 5  # stretches that must reach each side of zero for the density there to be estimated
 BANDWIDTH = 0.75  # in posterior sds
 LEAST_DRAWS = 100
+LEAST_PRIOR_SHARE = 0.2  # with less above zero, draws that stay below it may be the prior's doing
 FIELDS = ("bayes_factor", "kind", "mcse")
 
 
@@ -54,6 +55,12 @@ def prior_ratio(grid: np.ndarray, log_density: np.ndarray) -> float:
         ratio = float(trapezoid(np.exp(relative), above))
     if not (grid[0] < 0 < grid[-1] and 0 < ratio < np.inf):
         raise FrapError("The fit's prior rules out H = 1/2, so it cannot be tested. Fit again with a wider prior.")
+    density = np.exp(log_density - log_density.max())
+    if density[grid > 0].sum() < LEAST_PRIOR_SHARE * density.sum():
+        raise FrapError(
+            f"The fit's prior gives H > 1/2 less than {LEAST_PRIOR_SHARE:.0%}, too little for its draws to test. "
+            "Fit again with a wider prior."
+        )
     return ratio
 
 
@@ -90,4 +97,4 @@ def least_posterior_ratio(chains: np.ndarray) -> float:
     effective = float(np.clip(np.nan_to_num(ess(chains[None])[0]), 2, chains.size))
     positive = chains[chains > 0]
     edge = np.quantile(positive, 1 / effective)
-    return float(edge / beta.ppf(0.95, 2, effective - 1))
+    return float(positive.size / chains.size * edge / beta.ppf(0.95, 2, effective - 1))

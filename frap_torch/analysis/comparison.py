@@ -149,7 +149,7 @@ def scored(fit: Model, draws: int, seed: int, device: str | torch.device) -> pd.
 def total(scores: pd.DataFrame) -> pd.DataFrame:
     """One row for all series together."""
     sums = {name: scores[name].sum() for name in ("score", "parameters")}
-    flags = {name: scores[name].all() for name in ("reliable", "weak", "positive")}
+    flags = {name: bool(scores[name].all()) for name in ("reliable", "weak", "positive")}
     return scores.iloc[:1].assign(mcse=np.linalg.norm(scores["mcse"]), **sums, **flags)
 
 
@@ -173,7 +173,10 @@ def conclusion(table: pd.DataFrame) -> str:
     if best["verdict"] == UNDECIDED:
         text = f"The data cannot tell {listed(table.index[table['verdict'] == UNDECIDED])} apart."
     elif (table["verdict"] == NOT_NEEDED).any():
-        text = f"The data favour {listed(names[:1])}: allowing for dependence does not improve the fit."
+        text = (
+            f"The data favour {listed(names[:1])}: allowing for dependence does not improve the fit, "
+            f"and any lag-1 correlation is within +-{WEAK_CORRELATION}."
+        )
     else:
         meaning = f" ({kind_of_memory(best)})" if table["noise"].is_unique else ""
         text = (

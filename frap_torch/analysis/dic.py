@@ -75,8 +75,7 @@ def estimate_dic(fit: Fit, draws: int, particles: int | None, seed: int, device:
     generator = make_generator(whole_number("seed", seed, 0), resolve_device(device))
     noise, memories = get_noise(fit.settings["noise"]), memory_draws(fit)
     memories = memories.reshape(len(memories), -1)
-    if memories.shape[1] < LEAST_DRAWS:
-        raise FrapError(f"DIC needs at least {LEAST_DRAWS} draws, and the fit has {memories.shape[1]}. Fit with more.")
+    check_draws(memories.shape[1])
     chosen = evenly_spaced(memories.shape[1], whole_number("draws", draws, LEAST_DRAWS))
     if particles is None:
         particles = 16 * min(8, math.ceil(fit.events.sizes["interval"] / 1000))
@@ -91,6 +90,12 @@ def estimate_dic(fit: Fit, draws: int, particles: int | None, seed: int, device:
     rows = np.array([criterion(part, memory, chosen) for part, memory in zip(parts, memories, strict=True)])
     layout = xr.DataArray() if is_mixed(fit) else fit.events
     return xr.Dataset({name: by_series(column, layout) for name, column in zip(FIELDS, rows.T, strict=True)})
+
+
+def check_draws(total: int) -> None:
+    """Refuse a run with too few draws over all its chains."""
+    if total < LEAST_DRAWS:
+        raise FrapError(f"DIC needs at least {LEAST_DRAWS} draws over all chains, not {total}. Fit with more draws.")
 
 
 def deviances(

@@ -66,9 +66,9 @@ def forecast(
     else:
         if mean is None or new is not None:
             raise FrapError("Call forecast(fit), forecast(fit, new=events) or forecast(events, mean=g, hurst=H).")
-        given = line_up(as_events(source), mean, hurst, rho, generator.device)
-        layout, total = given.layout, min(draws * particles, MOST_PARTICLES)
-        check_work(layout.size, total, "draws or particles")
+        total = min(draws * particles, MOST_PARTICLES)
+        given = line_up(as_events(source), mean, hurst, rho, total, generator.device)
+        layout = given.layout
         tensors = given.parameter, given.mean, given.events
         values = one_step_probabilities(given.noise, *tensors, generator, particles=total)
     return layout.copy(data=values.numpy().reshape(layout.shape)).rename("prob")
@@ -104,7 +104,7 @@ def from_fit(
     memories = torch.from_numpy(memory_draws(fit)).flatten(1)[:, chosen].expand(len(trends), -1)
     positions = np.zeros(1, int)
     if len(trends) > 1:
-        positions = fit.events.get_index("series").get_indexer(events["series"].to_numpy())
+        positions = fit.events.get_index("series").get_indexer(events.get_index("series"))
     results, fewest = [], float(len(chosen))
     for series, rows in zip(positions, torch.from_numpy(stacked(events)), strict=True):
         trend, parameter = trends[series, chosen], noise.constrain(memories[series])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ ROW = ("replicate", "interval")
 EDGE = 1e-4  # how near H and rho may come to the ends of their range, where the covariance is singular
 LARGEST_MEAN = 1e4
 MOST_PARTICLES = 2**20
+MOST_INTERVALS = 10**8
 MOST_WORK = 10**11  # particles times intervals: about an hour on one core
 
 
@@ -32,7 +34,7 @@ class Given:
     layout: xr.DataArray  # (..., replicate, interval)
 
 
-def line_up(events: xr.DataArray, mean: Any, hurst: Any, rho: Any, device: torch.device) -> Given:
+def line_up(events: xr.DataArray, mean: Any, hurst: Any, rho: Any, particles: int, device: torch.device) -> Given:
     """Broadcast validated events against a trend and a noise parameter."""
     if hurst is not None and rho is not None:
         raise FrapError("Give hurst (fractional noise) or rho (AR(1) noise), not both.")
@@ -46,6 +48,10 @@ def line_up(events: xr.DataArray, mean: Any, hurst: Any, rho: Any, device: torch
             f"{dict(arrays[2].sizes)} do not line up. Give axes of the same name the same length and labels."
         ) from None
     batch = list(dict.fromkeys(dim for array in (parameter, trend, events) for dim in array.dims if dim not in ROW))
+    intervals = math.prod({**events.sizes, **trend.sizes, **parameter.sizes}.values())
+    check_work(intervals, particles, "particles")
+    if intervals > MOST_INTERVALS:
+        raise FrapError(f"The batch has {intervals:,} intervals, and {MOST_INTERVALS:,} are allowed. Take it in parts.")
     events, trend, parameter = (array.transpose(*batch, *ROW) for array in xr.broadcast(events, trend, parameter))
 
     def flat(array: xr.DataArray, *shape: int) -> Tensor:
@@ -87,7 +93,8 @@ def labelled(name: str, value: Any, shapes: Sequence[tuple[Hashable, ...]]) -> x
         return value.reset_coords(drop=True).copy(data=numbers)
     if numbers.ndim >= len(shapes):
         raise FrapError(f"{name} has {numbers.ndim} dimensions. For a batch, give a DataArray with named axes.")
-    return xr.DataArray(numbers, dims=shapes[numbers.ndim]).squeeze()
+    array = xr.DataArray(numbers, dims=shapes[numbers.ndim])
+    return array if array.dims == (name,) else array.squeeze()  # an axis of length 1 broadcasts
 
 
 def check_work(intervals: int, particles: int, lower: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 import xarray as xr
 
-from frap_torch.analysis.given import MOST_PARTICLES, check_work, line_up
+from frap_torch.analysis.given import MOST_PARTICLES, line_up
 from frap_torch.errors import FrapWarning
 from frap_torch.inference.events import as_events
 from frap_torch.inference.settings import resolve_device, whole_number
@@ -48,8 +48,7 @@ def log_likelihood(
     place = resolve_device(device)
     particles = whole_number("particles", particles, 8 * RUNS, MOST_PARTICLES)
     generator = make_generator(whole_number("seed", seed, 0), place)
-    given = line_up(as_events(events), mean, hurst, rho, place)
-    check_work(given.layout.size, particles, "particles")
+    given = line_up(as_events(events), mean, hurst, rho, particles, place)
     estimate = estimate_log_likelihood(
         given.noise, given.parameter, given.mean, given.events, generator, particles=particles // RUNS, runs=RUNS
     )

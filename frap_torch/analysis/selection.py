@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
@@ -10,12 +11,14 @@ from typing import Any
 import torch
 
 from frap_torch.analysis.comparison import Comparison, Model, compare_fits
+from frap_torch.analysis.dic import check_draws
 from frap_torch.analysis.mmpp import fit_mmpp
-from frap_torch.errors import FrapError
+from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.inference.cautions import cautions
 from frap_torch.inference.events import as_events
-from frap_torch.inference.fit import fit, fit_mixed
 from frap_torch.inference.job import Job
 from frap_torch.inference.result import Fit
+from frap_torch.inference.runner import run_job
 from frap_torch.inference.settings import Execution, Settings, whole_number
 from frap_torch.model.noise import NOISES
 from frap_torch.model.priors import Priors
@@ -53,15 +56,14 @@ def compare_noise(
     known = events if isinstance(events, Fit) else None
     events = as_events(events) if known is None else known.events
     inherited = {} if known is None else {name: known.settings[name] for name in SETTINGS}
-    options = inherited | chosen
+    options, execution = inherited | chosen, Execution(device=device, progress=progress)
     fits: dict[str, Model] = {}
     if known is not None:
         check_same_trend(known, options, priors)
         fits[known.settings["noise"]] = known
     for noise in NOISES:
         if noise not in fits:
-            log.info("Fitting with noise=%s.", noise)
-            fits[noise] = finished(events, options | {"noise": noise}, priors, device, progress)
+            fits[noise] = finished(events, options | {"noise": noise}, "noise", priors, execution)
     if mmpp:
         fits["mmpp"] = fit_mmpp(events, seed=options.get("seed", 0))
     return compare_fits(fits, seed=options.get("seed", 0), device=device)
@@ -91,11 +93,10 @@ def choose_profiles(
     The result's `best` is the number with the lowest DIC, and `fits[best]` is its fit.
     """
     options = {name: value for name, value in locals().items() if name in SETTINGS}
-    events = as_events(events)
+    events, execution = as_events(events), Execution(device=device, progress=progress)
     fits = {}
     for count in profile_counts(profiles, events.sizes.get("series", 1)):
-        log.info("Fitting with profiles=%d.", count)
-        fits[count] = finished(events, options | {"profiles": count}, priors, device, progress)
+        fits[count] = finished(events, options | {"profiles": count}, "profiles", priors, execution)
     return compare_fits(fits, seed=seed, device=device)
 
 
@@ -121,11 +122,15 @@ def check_same_trend(known: Fit, options: dict[str, Any], priors: Any) -> None:
             )
 
 
-def finished(events: Any, options: dict[str, Any], priors: Any, device: str | torch.device, progress: bool) -> Fit:
-    """A complete fit. Ctrl-C stops the whole comparison rather than only this part of it."""
-    mixed = options.get("profiles") is not None
-    options = {name: value for name, value in options.items() if mixed or name not in ("profiles", "weight_scale")}
-    result = (fit_mixed if mixed else fit)(events, **options, priors=priors, device=device, progress=progress)
+def finished(events: Any, options: dict[str, Any], varied: str, priors: Any, execution: Execution) -> Fit:
+    """A complete fit, whose warnings name the setting that is varied. Ctrl-C stops the whole comparison."""
+    label = f"{varied}={options[varied]}"
+    job = Job([events], Settings(**options), priors, execution)
+    check_draws(job.settings.chains * job.settings.draws)
+    log.info("Fitting with %s.", label)
+    (result,) = run_job(job)
     if result.partial:
         raise KeyboardInterrupt
+    for message in cautions(result):
+        warnings.warn(f"With {label}: {message}", FrapWarning, stacklevel=3)
     return result

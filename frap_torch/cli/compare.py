@@ -8,13 +8,13 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from frap_torch.analysis.comparison import Comparison, Model, compare_fits
-from frap_torch.analysis.dic import LEAST_DRAWS
+from frap_torch.analysis.dic import LEAST_DRAWS, check_draws
 from frap_torch.analysis.mmpp import fit_mmpp
-from frap_torch.cli.options import events_from, output_folder
+from frap_torch.cli.options import events_from, output_folder, settings_from
 from frap_torch.cli.stored_fit import claimed, fit_in_folder
 from frap_torch.data.spreadsheet import write_csv
 from frap_torch.errors import FrapError
-from frap_torch.inference.settings import whole_number
+from frap_torch.inference.settings import Settings, whole_number
 from frap_torch.model.noise import NOISES
 
 log = logging.getLogger("frap_torch")
@@ -25,6 +25,8 @@ def run(cfg: DictConfig) -> None:
     out, draws = output_folder(cfg), whole_number("dic_draws", cfg.dic_draws, LEAST_DRAWS)
     if not isinstance(cfg.mmpp, bool):
         raise FrapError(f"mmpp must be true or false, not {cfg.mmpp!r}.")
+    settings = Settings(**settings_from(cfg))
+    check_draws(settings.chains * settings.draws)
     events = events_from(cfg)
     fits: dict[str, Model] = {}
     with claimed(out):

@@ -5,11 +5,12 @@ from __future__ import annotations
 from omegaconf import DictConfig
 
 from frap_torch.cli.options import events_from, output_folder
-from frap_torch.cli.report import write_outputs
+from frap_torch.cli.report import report_options, write_outputs
 from frap_torch.cli.stored_fit import fit_in_folder
 
 
 def run(cfg: DictConfig) -> None:
     """Fit each series, and write the fit, its summary and its report."""
     out = output_folder(cfg)
+    report_options(cfg)  # a mistake there should stop the command now, and not after the fit
     write_outputs(fit_in_folder(events_from(cfg), out, cfg, {}), out, cfg)

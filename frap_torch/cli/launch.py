@@ -17,6 +17,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
+from frap_torch.cli.keys import check_keys
 from frap_torch.cli.workers import passing_on_signals, take_gpu, this_worker
 from frap_torch.errors import FrapError
 
@@ -67,6 +68,7 @@ def run_task(cfg: DictConfig) -> None:
     job, worker = HydraConfig.get().job, this_worker()
     with warnings.catch_warnings(), worker.job() if worker else nullcontext():
         warnings.showwarning = lambda message, *details: print(f"frap: warning: {message}", file=sys.stderr)
+        check_keys(cfg, job.config_name)
         if HydraConfig.get().mode == RunMode.MULTIRUN and cfg.get("device") in ("auto", "cuda"):
             take_gpu(job.num)
         import_module(f"frap_torch.cli.{job.config_name}").run(cfg)
@@ -105,4 +107,7 @@ def explain(error: BaseException, task: str) -> str:
         return "This launcher is not installed. Install frap_torch with its cluster extra: frap_torch[cluster]."
     if unknown := re.match(r"Could not override '([^']*)'\.\s+To append to your config", text):
         text = f"{unknown[1]} is not a setting of this task."
+    elif bare := re.match(r"Error parsing override '([^'=]*)'\n", text):
+        key = {"report": "fit", "collect": "study", "simulate": "out", "study": "out"}.get(task, "data.path")
+        text = f"Each argument is key=value. Did you mean {key}={bare[1]}?"
     return f"{text}\n`frap {task} --help` lists the settings."

@@ -10,6 +10,7 @@ from typing import Any
 
 import xarray as xr
 from hydra.core.hydra_config import HydraConfig
+from hydra.errors import InstantiationException
 from hydra.types import RunMode
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
@@ -33,13 +34,22 @@ def events_from(cfg: DictConfig) -> xr.DataArray:
     path = options.pop("path")
     if path is not None:
         return read_events(str(path), **options)
+    if given := [key for key, value in options.items() if value is not None and value is not False]:
+        raise FrapError(f"data.{given[0]} is set, but there is no file to read. Name one with data.path=FILE.")
     log.info("No data.path was given, so this uses the bundled example: Seattle's wet days, 2012-2015 (NOAA).")
     return example_events()
 
 
 def priors_from(cfg: DictConfig) -> dict[str, Any]:
     """The distributions that `priors.*` describes."""
-    return dict(instantiate(cfg.priors, _convert_="all"))
+    try:
+        return dict(instantiate(cfg.priors, _convert_="all"))
+    except InstantiationException as error:
+        cause = " ".join(line for line in str(error).splitlines()[:2] if not line.startswith("full_key"))
+        raise FrapError(
+            f"A prior could not be built. {cause}\n"
+            "Write it like 'priors.hurst={_target_: pyro.distributions.Uniform, low: 0.0, high: 1.0}'."
+        ) from error
 
 
 def settings_from(cfg: DictConfig) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from hydra.experimental.callback import Callback
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
+from frap_torch.cli.keys import check_keys
 from frap_torch.cli.launch import SweepRefused
 from frap_torch.cli.options import base_folder, plain, priors_from, settings_from
 from frap_torch.cli.stored_fit import claimed
@@ -110,6 +111,7 @@ def plan(config: DictConfig) -> None:
     records: dict[Path, dict[str, Any]] = {}
     for overrides in sweep_jobs(config):
         cfg = compose(config.hydra.job.config_name, overrides)
+        check_keys(cfg, config.hydra.job.config_name)
         cell = cell_from(cfg)
         path, record = base_folder(cfg) / cell.name, cell.record()
         if difference := differences(records.setdefault(path, record), record):

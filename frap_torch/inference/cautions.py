@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from frap_torch.inference.diagnostics import MAX_RHAT, MIN_ESS, TARGET_RHAT
+from frap_torch.inference.diagnostics import MAX_RHAT, MIN_ESS, meets_target, separate_models
 from frap_torch.inference.events import with_series
 from frap_torch.inference.result import Fit
 from frap_torch.model.trends import RateTrend
@@ -18,7 +18,7 @@ RATE_TOLERANCE = 0.05
 
 def cautions(fit: Fit) -> list[str]:
     """Everything that a user of this fit should be told."""
-    checks = (_interrupted, _constant_series, _unconverged, _rate_mismatch, _unresolved_trend)
+    checks = (_interrupted, _constant_series, _unconverged, _target_missed, _rate_mismatch, _unresolved_trend)
     return [message for check in checks for message in check(fit)]
 
 
@@ -47,28 +47,42 @@ def _constant_series(fit: Fit) -> Iterator[str]:
         )
 
 
+def _who(labels: list[str], fit: Fit) -> str:
+    return "" if "weights" in fit.posterior or "series" not in fit.events.dims else f" for {_named(labels, fit)}"
+
+
 def _unconverged(fit: Fit) -> Iterator[str]:
-    table, target = fit.diagnostics(), fit.settings["target_ess"]
+    table = fit.diagnostics()
     failed = table[~table["converged"]]
-    if target is not None:
-        failed = table[~((table["ess"] >= target) & (table["r_hat"] < TARGET_RHAT))]
     if failed.empty:
         return
-    who = "" if "weights" in fit.posterior else f" for {_named(list(failed.index), fit)}"
     found = "there are too few draws to tell"
     if failed["ess"].notna().any():
-        found = f"R-hat is up to {failed['r_hat'].max():.3f} and the effective sample size down to {failed['ess'].min():.0f}"
-    if target is None:
-        yield (
-            f"The chains have not converged{who}: {found} (wanted: R-hat under {MAX_RHAT}, ESS of {MIN_ESS}). "
-            "Do not rely on these estimates yet. Raise draws and warmup, or set target_ess=400 to sample until "
-            "they have (sampler.target_ess=400 on the command line)."
+        found = (
+            f"R-hat is up to {failed['r_hat'].max():.2f} (wanted: under {MAX_RHAT}) and the effective sample size "
+            f"is down to {failed['ess'].min():.0f} (wanted: {MIN_ESS})"
         )
-    else:
-        yield (
-            f"The chains have not converged to the target{who}: {found} (wanted: R-hat under {TARGET_RHAT}, "
-            f"ESS of {target}). Raise max_iterations, or warmup."
+    mend = "Raise max_iterations and warmup."
+    if fit.settings["target_ess"] is None:
+        mend = (
+            "Raise draws and warmup, or set target_ess=400 (sampler.target_ess=400 on the command line) "
+            "to sample until they do."
         )
+    yield f"The chains have not converged{_who(list(failed.index), fit)}: {found}. Do not rely on this yet. {mend}"
+
+
+def _target_missed(fit: Fit) -> Iterator[str]:
+    target, cap = fit.settings["target_ess"], fit.settings["max_iterations"]
+    if target is None or fit.partial:
+        return
+    # A run that stopped short of the cap stopped because it met the target.
+    capped = {
+        name: part
+        for name, part in separate_models(fit.posterior).items()
+        if 2 * part.sizes["draw"] * part["thin"].max() > cap
+    }
+    if labels := [name for name, part in capped.items() if not meets_target(part, target)]:
+        yield f"target_ess={target} was not reached{_who(labels, fit)} within max_iterations={cap}. Raise that cap."
 
 
 def _rate_mismatch(fit: Fit) -> Iterator[str]:

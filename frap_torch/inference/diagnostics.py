@@ -12,7 +12,8 @@ from arviz_stats.base import array_stats
 SCALARS = ("hurst", "rho", "mean_prob", "weights", "amplitude", "length_scale")
 CURVE_POINTS = 6  # intervals at which each curve is monitored
 MAX_RHAT, MIN_ESS = 1.05, 100  # beyond these a fit has not converged
-TARGET_RHAT = 1.01  # what sampling to a target ESS also waits for
+TARGETED = ("hurst", "rho", "mean_prob", "weights")  # what a target ESS applies to
+TARGET_RHAT = 1.01
 
 
 def _columns(draws: xr.DataArray) -> np.ndarray:
@@ -80,6 +81,15 @@ def convergence(posterior: xr.Dataset) -> dict[str, float | str | bool]:
 
 
 def meets_target(posterior: xr.Dataset, target_ess: int) -> bool:
-    """Whether everything monitored in one model's posterior has the target ESS and an R-hat under `TARGET_RHAT`."""
-    worst = convergence(posterior)
-    return float(worst["ess"]) >= target_ess and float(worst["r_hat"]) < TARGET_RHAT
+    """Whether one model's `TARGETED` variables have the ESS and an R-hat under `TARGET_RHAT`, and the rest converged."""
+    names = [name for name in TARGETED if name in posterior and (name != "weights" or posterior.sizes["profile"] > 1)]
+    values = np.concatenate([_columns(posterior[name]) for name in names])
+    reached = ess(values).min() >= target_ess and rhat(values).max() < TARGET_RHAT
+    return bool(reached and convergence(posterior)["converged"])
+
+
+def separate_models(posterior: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The independent posteriors in a fit, by series. A mixed fit, or one without series, is the one entry "all"."""
+    if "series" not in posterior.dims or "weights" in posterior:
+        return {"all": posterior}
+    return {str(name): posterior.isel(series=index) for index, name in enumerate(posterior["series"].to_numpy())}

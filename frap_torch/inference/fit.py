@@ -50,8 +50,8 @@ def fit(
         chains: chains per series.
         warmup: iterations that tune the proposals and are discarded.
         draws: draws kept per chain.
-        target_ess: sample on until each series has this bulk ESS and an R-hat under 1.01. Longer runs are thinned
-            to `draws`, which is raised if it is too small for the target.
+        target_ess: sample on until H, the mean probability and any weights have this bulk ESS and an R-hat under
+            1.01, and the rest has converged. Longer runs are thinned to `draws`, which is raised if it is too small.
         max_iterations: the most iterations per chain, after warm-up, that `target_ess` may use.
         seed: the same seed, data and settings give the same draws on the same machine.
         dtype: "float32" or "float64", for the latent variables.

@@ -17,7 +17,7 @@ from frap_torch.inference.events import as_events, with_series
 from frap_torch.inference.limits import check_limits
 from frap_torch.inference.settings import DTYPES, Execution, Settings
 from frap_torch.model.covariance import CovarianceTable
-from frap_torch.model.noise import get_noise
+from frap_torch.model.noise import get_noise, subsampled
 from frap_torch.model.priors import Priors, kernel_prior, memory_prior, with_defaults
 from frap_torch.model.trends import make_trend
 from frap_torch.sampler.chains import Chains
@@ -48,16 +48,19 @@ class Job:
     def start(self) -> Chains:
         """Build the tables on the device and start the chains."""
         settings, device, dtype = self.settings, self.device, DTYPES[self.settings.dtype]
+        held = recorded_lattice(self.values)
+        basis = self.trend.basis[held].contiguous()
         model = Model(
             noise=self.noise,
             trend=make_trend(settings.trend, self.values.shape[-1], settings.basis_size, device),
-            covariance=CovarianceTable(self.noise, self.trend.basis, dtype, device),
+            basis=basis.to(device),
+            covariance=CovarianceTable(subsampled(self.noise, held.step), basis, dtype, device),
             memory_prior=self.memory_prior.to(device),
             kernel_prior=self.kernel_prior.to(device),
             profiles=settings.profiles or 1,
             weight_scale=settings.weight_scale,
         )
-        events = torch.from_numpy(self.values).to(device, dtype)
+        events = torch.from_numpy(np.ascontiguousarray(self.values[..., held])).to(device, dtype)
         return Chains(model, events, settings.chains, settings.warmup, settings.seed)
 
     def described(self) -> dict[str, Any]:
@@ -72,6 +75,18 @@ class Job:
     def identity(self) -> dict[str, Any]:
         """What stored work must share with this job to belong to it."""
         return identity(self.inputs, self.described())
+
+
+def recorded_lattice(values: np.ndarray) -> slice:
+    """The sparsest evenly spaced intervals that include every recorded one.
+
+    The latents elsewhere integrate out exactly. Where a recorder ran one minute in five, leaving them out saves
+    work and, far more, keeps them from pinning H.
+    """
+    recorded = np.flatnonzero(~np.isnan(values).all((0, 1, 2))).tolist()
+    if len(recorded) < 2:
+        return slice(None, None, 1)
+    return slice(recorded[0], recorded[-1] + 1, int(np.gcd.reduce(np.diff(recorded))))
 
 
 def as_priors(priors: Priors | Mapping[str, Any] | None) -> Priors:

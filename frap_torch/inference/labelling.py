@@ -26,7 +26,7 @@ def label_results(job: Job, run: Run, partial: bool) -> list[Fit]:
     if not all(values.isfinite().all() for values in draws.values()):
         raise FrapError("The sampler met numbers that are not finite. Use dtype=float64, or less extreme priors.")
     grid, density = job.memory_prior.grid[::8].numpy(), job.memory_prior.values[0, ::8].numpy()
-    prior = xr.DataArray(np.where(density > IMPOSSIBLE, density, -np.inf), {"memory": grid})
+    prior = xr.DataArray(np.where(density > IMPOSSIBLE, density, -np.inf), {"memory": grid}, name="memory_prior")
     share, results = len(job.values) // len(job.inputs), []
     for index, events in enumerate(job.inputs):
         rows = slice(index * share, (index + 1) * share)

@@ -18,7 +18,7 @@ from torch import Tensor
 
 from frap_torch.errors import FrapError
 from frap_torch.inference import storage
-from frap_torch.inference.diagnostics import SCALARS, convergence, summarise
+from frap_torch.inference.diagnostics import SCALARS, convergence, separate_models, summarise
 from frap_torch.model.trends import Trend, make_trend
 
 
@@ -73,9 +73,7 @@ class Fit:
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        parts = {"all": self.posterior}
-        if "series" in self.posterior.dims and "weights" not in self.posterior:
-            parts = {str(name): self.posterior.sel(series=name) for name in self.posterior["series"].to_numpy()}
+        parts = separate_models(self.posterior)
         return pd.DataFrame([convergence(part) for part in parts.values()], pd.Index(list(parts), name="series"))
 
     def prob_long_memory(self) -> xr.DataArray:

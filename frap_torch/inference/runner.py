@@ -12,7 +12,7 @@ import torch
 
 from frap_torch.errors import FrapError
 from frap_torch.inference.checkpoint import read_checkpoint, write_checkpoint
-from frap_torch.inference.diagnostics import meets_target
+from frap_torch.inference.diagnostics import meets_target, separate_models
 from frap_torch.inference.interrupts import STOP_SIGNALS, HeldSignals
 from frap_torch.inference.job import Job
 from frap_torch.inference.labelling import label_results
@@ -76,13 +76,8 @@ def _extend(run: Run, job: Job) -> bool:
     settings = job.settings
     if settings.target_ess is None or 2 * (run.end - settings.warmup) > settings.max_iterations:
         return False
-    posteriors = [fit.posterior for fit in label_results(job, run, partial=False)]
-    if settings.profiles is None:
-        posteriors = [
-            posterior.isel(series=index, missing_dims="ignore")
-            for posterior in posteriors
-            for index in range(posterior.sizes.get("series", 1))
-        ]
+    fits = label_results(job, run, partial=False)
+    posteriors = [part for fit in fits for part in separate_models(fit.posterior).values()]
     short = [index for index in run.active.tolist() if not meets_target(posteriors[index], settings.target_ess)]
     if short:
         with torch.inference_mode():

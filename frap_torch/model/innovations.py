@@ -57,9 +57,13 @@ def fgn_terms(hurst: Tensor, length: int) -> tuple[Tensor, Tensor]:
 
 def innovation_blocks(noise: Noise, parameter: Tensor, length: int, size: int) -> Iterator[Block]:
     """The blocks of `size` intervals that cover `length`, from a zero state. `parameter` is (batch,), in float64."""
-    weights, ratios = geometric_terms(noise, parameter, length)
     steps = torch.arange(size, device=parameter.device)
     within = noise.autocovariance(parameter, size)[:, (steps[:, None] - steps).abs()]
+    if length <= size:  # one block needs no state
+        empty = within[..., :0]
+        yield Block(empty, torch.linalg.cholesky_ex(within).L, empty[:, 0], empty.mT)
+        return
+    weights, ratios = geometric_terms(noise, parameter, length)
     readout = ratios[:, None, :] ** steps[:, None]
     forward = weights[:, None, :] * readout.flip(1)  # covariance of the block's noise with the next state
     decay = ratios**size

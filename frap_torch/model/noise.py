@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import torch
 from torch import Tensor
@@ -79,6 +80,21 @@ NOISES = {
         ),
     )
 }
+
+
+@cache
+def subsampled(noise: Noise, stride: int) -> Noise:
+    """The noise as seen at every `stride`-th interval, which is stationary too."""
+
+    def autocovariance(parameter: Tensor, length: int) -> Tensor:
+        return noise.autocovariance(parameter, stride * length)[..., ::stride]
+
+    def spectral_density(parameter: Tensor, cycles: Tensor) -> Tensor:
+        aliases = (cycles + torch.arange(stride, dtype=cycles.dtype, device=cycles.device)[:, None]) / stride
+        density = noise.spectral_density(parameter, torch.minimum(aliases, 1 - aliases).flatten())
+        return density.unflatten(-1, aliases.shape).mean(-2)
+
+    return noise if stride == 1 else replace(noise, autocovariance=autocovariance, spectral_density=spectral_density)
 
 
 def get_noise(name: str) -> Noise:

@@ -101,7 +101,7 @@ class PaperTrend(Trend):
 
     def _factor(self, kernel: Tensor) -> tuple[Tensor, Tensor]:
         by_lag = self._covariance(kernel, self._grid) + self.NUGGET * (self._grid == 0).double()
-        return torch.linalg.cholesky_ex(by_lag[..., self._lag])
+        return torch.linalg.cholesky_ex(by_lag.index_select(-1, self._lag.flatten()).unflatten(-1, self._lag.shape))
 
     def precision(self, kernel: Tensor) -> tuple[Tensor, Tensor]:
         root, failed = self._factor(kernel)

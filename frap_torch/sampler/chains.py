@@ -61,7 +61,7 @@ class Chains:
         if early or iteration % pace.trend_every == 0:
             self._update_trend(kernels=not settling and (early or iteration % pace.kernel_every == 0))
         if pace.quiet_every and iteration % pace.quiet_every == pace.quiet_every - 1:
-            shift_quiet_stretches(state, self.data, self._covariance, self.model.trend.basis, self.random)
+            shift_quiet_stretches(state, self.data, self._covariance, self.model.basis, self.random)
         if iteration < self.warmup:
             self._learn_kernels()
         self.iteration += 1
@@ -88,7 +88,7 @@ class Chains:
         state.coefficients = trend.draw_coefficients(standardised, conditional, self.random).view_as(state.coefficients)
         if model.profiles > 1:
             membership.update_weights(state, evidence, model.weight_scale, self.random)
-        state.residual += state.refresh_trend(model.trend.basis)
+        state.residual += state.refresh_trend(model.basis)
 
     def _update_kernels(self, evidence: trend.Evidence, conditional: trend.Conditional) -> trend.Conditional:
         turn = self.iteration // self.pace.kernel_every

@@ -32,7 +32,7 @@ class MemoryStep:
     def __init__(self, model: Model, data: Data) -> None:
         self._table, self._prior = model.covariance, model.memory_prior
         rows = data.rows[:, None]
-        length, coefficients = model.trend.basis.shape
+        length, coefficients = model.basis.shape
         self._half_size = (rows * length + model.profiles * coefficients) / 2
         self._fixed_series = -rows / 2 * self._table.logdet - self._half_size * self._table.log_envelope
         self._grid = torch.arange(

@@ -27,6 +27,7 @@ class Model:
 
     noise: Noise
     trend: Trend
+    basis: Tensor  # (interval, coefficient): the trend's basis at the intervals that the sampler holds
     covariance: CovarianceTable
     memory_prior: PriorTable
     kernel_prior: PriorTable

@@ -38,7 +38,7 @@ class Conditional(NamedTuple):
 def gather_evidence(state: State, data: Data, covariance: Covariance, model: Model) -> Evidence:
     """Reduce the latents to their sufficient statistics."""
     gram, replicates = model.covariance.gram(covariance), data.replicates.unsqueeze(-1)
-    score = covariance.solve(state.residual.sum(2)).double() @ model.trend.basis
+    score = covariance.solve(state.residual.sum(2)).double() @ model.basis
     return Evidence(gram, score.baddbmm_(torch.bmm(state.weights * replicates, state.coefficients), gram), replicates)
 
 

@@ -6,7 +6,7 @@ from scipy.special import logit
 
 from frap_torch.model.circulant import colour, draw_noise
 from frap_torch.model.covariance import CovarianceTable
-from frap_torch.model.noise import NOISES, fgn_autocovariance
+from frap_torch.model.noise import NOISES, fgn_autocovariance, subsampled
 from frap_torch.model.trends import make_trend
 from tests.support import dense
 
@@ -16,20 +16,22 @@ VALUES = {
 }
 
 
-def build(noise, length, dtype):
+def build(noise, length, dtype, stride=1):
     lower = NOISES[noise].lower
     memory = torch.from_numpy(logit((np.array(VALUES[noise]) - lower) / (1 - lower)))
     basis = make_trend("rate", length).basis
-    return CovarianceTable(NOISES[noise], basis, dtype, torch.device("cpu")), memory, basis.numpy()
+    return CovarianceTable(subsampled(NOISES[noise], stride), basis, dtype, torch.device("cpu")), memory, basis.numpy()
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float64, 1e-6), (torch.float32, 1e-5)])
-@pytest.mark.parametrize("length", [2, 7, 90, 180, 365])
+@pytest.mark.parametrize(("length", "stride"), [(2, 1), (7, 1), (90, 1), (180, 1), (365, 1), (36, 5), (90, 2)])
 @pytest.mark.parametrize("noise", VALUES)
-def test_algebra_matches_dense_float64(noise, length, dtype, tolerance):
-    table, memory, basis = build(noise, length, dtype)
+def test_algebra_matches_dense_float64(noise, length, stride, dtype, tolerance):
+    table, memory, basis = build(noise, length, dtype, stride)
     covariance, terms = table.at(memory), table.terms(memory)
-    sigmas = np.stack([dense.covariance(noise, value, length) for value in VALUES[noise]])
+    sigmas = np.stack([dense.covariance(noise, value, stride * length) for value in VALUES[noise]])[
+        :, ::stride, ::stride
+    ]
     inverses = np.linalg.inv(sigmas)
     identity = torch.eye(length, dtype=dtype).repeat(len(memory), 1, 1)
     floor = covariance.white_sd.double().numpy() ** 2

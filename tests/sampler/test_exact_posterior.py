@@ -14,6 +14,7 @@ LENGTH, NAN = 5, np.nan
 GAPS = np.array([[1, 1, NAN, 0, 0], [NAN, 1, 1, 1, 0], [NAN] * 5])
 QUIET = np.array([[0, 0, 0, 0, 1], [0, 0, 0, 1, 1]])
 ALTERNATING = np.array([[1, 0, 1, 0, 1], [0, 1, 0, NAN, NAN]])
+DUTY_CYCLE = np.array([[1, NAN, 1, NAN, 1], [0, NAN, 0, NAN, 0]])
 MIXED = np.array([[[1, 1, NAN, 0, NAN], [NAN] * 5], [[0, NAN, 0, NAN, NAN], [0, NAN, NAN, NAN, NAN]]])
 
 
@@ -71,6 +72,7 @@ def features(value, mean, amplitude, scale, weights):
         ("rate", "fgn", QUIET, "float64", False),
         ("rate", "fgn", ALTERNATING, "float32", False),
         ("rate", "fgn", GAPS, "float32", True),
+        ("paper", "fgn", DUTY_CYCLE, "float32", False),
         ("rate", "ar1", ALTERNATING, "float32", False),
         ("paper", "fgn", GAPS, "float32", False),
         ("rate", "fgn", MIXED, "float32", False),

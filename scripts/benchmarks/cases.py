@@ -1,0 +1,67 @@
+"""The benchmark's data sets, and what a measurement holds."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+import frap_torch as ft
+from frap_torch.inference.diagnostics import ess
+from frap_torch.study.functions import case1, f1
+
+SINE = np.diff(f1(np.arange(91))) / 0.1  # tau = 0.1
+
+
+def _sine(hurst: float) -> np.ndarray:
+    return ft.simulate(hurst=hurst, mean=SINE, replicates=25).to_numpy()
+
+
+def ordinary() -> dict[str, np.ndarray]:
+    """The two cases that are compared with NUTS."""
+    # With this much memory the observed rate strays far from the true one, so take a data set where it does not.
+    candidates = ft.simulate(hurst=0.88, prob=0.15, length=180, replicates=10, series=20).to_numpy()
+    sparse = candidates[abs(candidates.mean((1, 2)) - 0.15).argmin()]
+    return {"25 x 90, H 0.75": _sine(0.75), "10 x 180, H 0.88, rate 0.15": sparse}
+
+
+def hard() -> dict[str, np.ndarray]:
+    """The first ordinary case, with one thing changed."""
+    return {
+        "H 0.2": _sine(0.2),
+        "H 0.97": _sine(0.97),
+        "rate 0.02": ft.simulate(hurst=0.75, prob=0.02, length=90, replicates=25).to_numpy(),
+        "4 in 5 unrecorded": np.where(np.arange(90) % 5 == 0, _sine(0.75), np.nan),
+        "80% gaps at random": np.where(np.random.default_rng(0).random((25, 90)) < 0.2, _sine(0.75), np.nan),
+    }
+
+
+def mixture() -> np.ndarray:
+    """20 series of 20 x 90 from the profiles of the supplement's Case 1."""
+    weights = np.random.default_rng(0).dirichlet([0.5] * 3, 20)
+    return ft.simulate(hurst=0.75, mean=weights @ np.diff(case1(np.arange(91))) / 0.1, replicates=20).to_numpy()
+
+
+class Measurement(NamedTuple):
+    """The sampling phase of one run."""
+
+    seconds: float  # CPU
+    hurst: np.ndarray  # (chain, draw)
+    prob: np.ndarray  # (chain, draw, point)
+
+    @property
+    def ess(self) -> float:
+        """Bulk ESS of H."""
+        return float(ess(self.hurst[None].astype(float))[0])
+
+    @property
+    def speed(self) -> float:
+        """Bulk ESS of H per CPU second."""
+        return self.ess / self.seconds
+
+    def __str__(self) -> str:
+        worst = np.nanmin(ess(np.moveaxis(self.prob, -1, 0).astype(float))) / self.seconds
+        return (
+            f"H {self.hurst.mean():.3f} +- {self.hurst.std():.3f}  ESS {self.ess:6.0f} in {self.seconds:5.1f} s  "
+            f"ESS/s {self.speed:7.2f}  worst prob ESS/s {worst:7.2f}"
+        )

@@ -1,0 +1,43 @@
+"""How time and memory grow with the data. Each size runs in a fresh process."""
+
+from __future__ import annotations
+
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import psutil
+from benchmarks.gibbs import finish, warm_up
+
+import frap_torch as ft
+from frap_torch.inference.job import Job
+from frap_torch.inference.settings import Execution, Settings
+
+STEPS = {  # (series, replicate, interval), and ten times one of them
+    "replicates": ((1, 100, 180), (1, 1000, 180)),
+    "series": ((10, 10, 180), (100, 10, 180)),
+    "length": ((1, 4, 1800), (1, 4, 18000)),
+}
+
+
+def cost(shape: tuple[int, int, int]) -> tuple[float, float, float]:
+    """Set-up seconds, milliseconds per iteration, and the growth of the peak memory in MB, with 4 chains."""
+    series, replicates, length = shape
+    events = ft.simulate(hurst=0.75, prob=0.3, series=series, replicates=replicates, length=length).to_numpy()
+    settings, before, start = Settings(warmup=48, draws=96), psutil.Process().memory_info().rss, time.process_time()
+    Job([events], settings, None, Execution(device="cpu")).start()
+    set_up = time.process_time() - start
+    iteration = finish(warm_up(events, settings)[1]) / settings.draws
+    return set_up, 1e3 * iteration, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before) / 1e6
+
+
+def report() -> None:
+    """Print each pair of sizes and their ratios."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        for name, shapes in STEPS.items():
+            small, large = np.array(list(pool.map(cost, shapes)))
+            parts = zip(("set-up s", "iteration ms", "memory MB"), small, large, strict=True)
+            figures = "; ".join(f"{label} {a:.2f} to {b:.2f} ({b / a:.1f}x)" for label, a, b in parts)
+            print(f"10 x {name}, {shapes[0]} to {shapes[1]}: {figures}")

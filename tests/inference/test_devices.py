@@ -1,0 +1,120 @@
+"""What can be checked about devices without a GPU, and the same fits on one where it exists."""
+
+from collections import Counter
+
+import numpy as np
+import pyro.distributions as dist
+import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+import frap_torch as ft
+from frap_torch.inference.job import Job
+from frap_torch.inference.settings import Execution, Settings
+from frap_torch.model.tabulation import tabulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
+MODELS = [{}, {"trend": "paper", "dtype": "float64"}, {"noise": "ar1"}, {"noise": "independent"}, {"profiles": 2}]
+# Operations whose result the host must wait for, or that bring host data to the device.
+STALLS = {
+    *("_local_scalar_dense", "item", "is_nonzero", "equal", "nonzero", "masked_select", "unique", "lift_fresh"),
+    *("_linalg_check_errors", "linalg_cholesky", "linalg_solve", "linalg_inv", "repeat_interleave", "index"),
+}
+needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA GPU")
+
+
+class Watch(TorchDispatchMode):
+    """Counts operations, and rejects a tensor on the meta device: the default while a test runs."""
+
+    def __init__(self):
+        super().__init__()
+        self.counts = Counter()
+
+    def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+        result = func(*args, **(kwargs or {}))
+        self.counts[func.overloadpacket.__name__] += 1
+        if any(isinstance(leaf, torch.Tensor) and leaf.is_meta for leaf in tree_leaves((args, kwargs, result))):
+            raise AssertionError(f"{func} met a tensor that was made without a device")
+        return result
+
+
+def with_gaps(events):
+    gappy = events.copy()
+    gappy[0, -1], gappy[1, :, :12] = np.nan, 0
+    return gappy
+
+
+def run(events, quick, options):
+    return quick(with_gaps(events), ft.fit_mixed if "profiles" in options else ft.fit, **options)
+
+
+def test_the_watch_sees_both_faults():
+    with torch.device("meta"), Watch(), pytest.raises(AssertionError, match="without a device"):
+        torch.zeros(3)
+    with Watch() as watch:
+        bool(torch.zeros(3).sum() > 0)
+    assert STALLS & set(watch.counts)
+
+
+@pytest.mark.parametrize("options", MODELS)
+def test_no_tensor_is_made_without_a_device(events, quick, options):
+    options = options | {"device": "cpu", "priors": {"amplitude": dist.HalfNormal(1.0)}, "draws": 4}
+    expected = run(events, quick, options)
+    tabulate.cache_clear()
+    with torch.device("meta"), Watch():
+        fit = run(events, quick, options)
+        fit.prob([0.5])
+        ft.simulate(hurst=0.7, length=9)
+    np.testing.assert_allclose(fit.posterior["prob"], expected.posterior["prob"], atol=1e-3)
+
+
+@pytest.mark.parametrize("options", MODELS)
+def test_an_iteration_never_waits_for_the_device(events, options):
+    chains = Job([with_gaps(events)], Settings(warmup=40, **options), None, Execution(device="cpu")).start()
+    assert chains.pace.quiet_every
+    with Watch() as watch:
+        for _ in range(60):
+            chains.step()
+    assert not STALLS & set(watch.counts)
+
+
+def test_the_work_in_python_does_not_grow_with_the_data():
+    def operations(shape, chains):
+        sampler = Job([np.zeros(shape)], Settings(chains=chains), None, Execution(device="cpu")).start()
+        sampler.pace = sampler.pace._replace(reflections=2, trend_every=1, quiet_every=2)
+        with Watch() as watch:
+            for _ in range(16):
+                sampler.step()
+        return watch.counts.total()
+
+    assert operations((9, 30, 500), 8) <= 1.05 * operations((2, 2, 10), 2)
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a CUDA GPU")
+def test_an_absent_gpu_is_a_clear_error(events):
+    with pytest.raises(ft.FrapError, match=r"finds no CUDA GPU\. Use device=cpu"):
+        ft.fit(events, device="cuda")
+
+
+@needs_cuda
+@pytest.mark.parametrize("options", MODELS)
+def test_cuda_agrees_with_the_cpu(events, quick, options):
+    options = options | {"chains": 64, "warmup": 300, "draws": 300}
+    cpu, cuda = (run(events, quick, options | {"device": device}).posterior for device in ("cpu", "cuda"))
+    for name in {"hurst", "rho", "mean_prob"} & set(cpu):
+        first, second = cpu[name].mean("draw"), cuda[name].mean("draw")
+        error = np.sqrt((first.var("chain") + second.var("chain")) / 64)
+        assert (abs(first.mean("chain") - second.mean("chain")) < 4 * error).all()
+
+
+@needs_cuda
+def test_cuda_is_reproducible_and_never_synchronises(events, quick):
+    assert quick(events, device="cuda").posterior.identical(quick(events, device="cuda").posterior)
+    chains = Job([with_gaps(events)], Settings(warmup=40), None, Execution(device="cuda")).start()
+    torch.cuda.set_sync_debug_mode("error")
+    try:
+        for _ in range(60):
+            chains.step()
+    finally:
+        torch.cuda.set_sync_debug_mode("default")

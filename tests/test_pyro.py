@@ -1,0 +1,163 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pyro
+import pyro.distributions as dist
+import pytest
+import torch
+from arviz_stats.base import array_stats
+from pyro.contrib.autoname import scope
+from pyro.infer import MCMC, NUTS, Predictive
+from scipy import stats
+from scipy.linalg import toeplitz
+
+import frap_torch as ft
+from frap_torch.pyro import FractionalGaussianNoise, frap_model, sample_events
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        yield
+
+
+def covariance(hurst, length):
+    k, power = np.arange(length), 2 * float(hurst)
+    return toeplitz(((k + 1) ** power - 2 * k**power + abs(k - 1) ** power) / 2)
+
+
+@pytest.mark.parametrize(("length", "tolerance"), [(1, 1e-12), (40, 1e-10), (600, 1e-6)])
+def test_log_prob_against_scipy_in_a_batch(length, tolerance):
+    hurst = torch.tensor([0.1, 0.5, 0.93], dtype=torch.float64)
+    loc = torch.linspace(-1, 1, length, dtype=torch.float64)
+    value = torch.randn(2, 3, 4, length, dtype=torch.float64)
+    got = FractionalGaussianNoise(hurst[:, None], length, loc).log_prob(value)
+    assert got.shape == (2, 3, 4)
+    for index, h in enumerate(hurst):
+        exact = stats.multivariate_normal(loc, covariance(h, length)).logpdf(value[:, index].numpy())
+        np.testing.assert_allclose(got[:, index], exact, rtol=tolerance)
+
+
+@pytest.mark.parametrize(("hurst", "length"), [(0.2, 10), (0.5, 300), (0.85, 300)])
+def test_gradients(hurst, length):
+    value = torch.randn(length, dtype=torch.float64)
+
+    def both(h, level):
+        torch.manual_seed(1)
+        noise = FractionalGaussianNoise(h, length, level)
+        return noise.log_prob(value), noise.rsample().sum()
+
+    assert torch.autograd.gradcheck(both, [torch.tensor(x, dtype=torch.float64).requires_grad_() for x in (hurst, 0.3)])
+
+
+def test_draws_have_the_mean_and_covariance():
+    count, picked = 4000, [0, 1, 255, 256, 299]
+    draws = FractionalGaussianNoise(torch.tensor([0.2, 0.9]), 300, 2.0).expand([1, 2]).sample([count])
+    assert draws.shape == (count, 1, 2, 300)
+    assert draws.dtype == torch.float32
+    for hurst, noise in zip((0.2, 0.9), (draws[:, 0][..., picked] - 2).unbind(1), strict=True):
+        exact = covariance(hurst, 300)[np.ix_(picked, picked)]
+        assert (abs((noise.T @ noise).numpy() / count - exact) < 4 * np.sqrt((1 + exact**2) / count)).all()
+
+
+def test_the_models_density_is_the_priors_times_the_normal_of_the_signed_latents():
+    events = np.array([[1, 0, np.nan, 1, 0], [np.nan, 0, 0, 1, 1]])
+    trace = pyro.poutine.trace(frap_model).get_trace(events, basis_size=3)
+    value = {name: site["value"].numpy() for name, site in trace.nodes.items() if site["type"] == "sample"}
+    latent = 2 * events - 1
+    latent[~np.isnan(events)] *= value["magnitude"]
+    latent[np.isnan(events)] = value["unrecorded"]
+    hurst = value["hurst"]
+    expected = (
+        stats.multivariate_normal(value["trend"], covariance(hurst, 5)).logpdf(latent).sum()
+        + stats.norm.logpdf(np.log(hurst / (1 - hurst)))
+        - np.log(hurst * (1 - hurst))
+        + stats.lognorm(1.0, scale=0.5).logpdf(value["amplitude"])
+        + stats.lognorm(0.75, scale=0.2).logpdf(value["length_scale"])
+        + stats.norm.logpdf(value["white_coefficients"]).sum()
+    )
+    assert trace.log_prob_sum().item() == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("trend", ["rate", "paper"])
+def test_predictive_draws_events_from_the_given_parameters(trend):
+    count = 3000
+    samples = {"hurst": torch.full((count,), 0.85).double(), "white_coefficients": torch.zeros(count, 6).double()}
+    drawn = Predictive(frap_model, samples, parallel=True)(replicates=2, length=6, trend=trend, basis_size=6)["events"]
+    assert drawn.shape == (count, 2, 6)
+    both = 0.25 + np.arcsin(2**0.7 - 1) / (2 * np.pi)
+    assert abs((drawn[..., 2] * drawn[..., 3]).mean() - both) < 4 * np.sqrt(both * (1 - both) / (2 * count))
+    assert abs((drawn[:, 0, 2] * drawn[:, 1, 2]).mean() - 0.25) < 4 * np.sqrt(0.25 * 0.75 / count)
+
+
+@pytest.mark.parametrize("trend", ["rate", "paper"])
+def test_nuts_moves_within_a_users_prior_and_feeds_predictive(trend):
+    options = {"trend": trend, "basis_size": 4, "priors": {"hurst": dist.Uniform(0.6, 0.7)}}
+    mcmc = MCMC(NUTS(frap_model, max_tree_depth=2), warmup_steps=15, num_samples=10, disable_progbar=True)
+    mcmc.run([[1, 1, np.nan, 0, 0, 1]], **options)
+    hurst = mcmc.get_samples()["hurst"]
+    assert 0.6 < hurst.min() < hurst.max() < 0.7
+    drawn = Predictive(frap_model, mcmc.get_samples())(replicates=3, length=6, **options)["events"]
+    assert drawn.shape == (10, 3, 6)
+
+
+def test_a_part_can_be_used_twice_in_scopes():
+    def model():
+        for name in "ab":
+            with scope(prefix=name):
+                sample_events(torch.zeros(3), 0.7, [[0, 1, 1]])
+
+    assert {"a/magnitude", "b/fractional_noise"} <= set(pyro.poutine.trace(model).get_trace().nodes)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: frap_model(), "either events"),
+        (lambda: frap_model([[0, 1]], replicates=2), "either events"),
+        (lambda: frap_model(torch.tensor([[0, 2]])), "0, 1 or NaN"),
+        (lambda: frap_model(np.zeros((2, 2, 5))), "one series"),
+        (lambda: frap_model([[0, 1]], priors={"hurst": torch.distributions.Beta(2.0, 2.0)}), "pyro.distributions"),
+        (lambda: FractionalGaussianNoise(0.7, 5, torch.zeros(4)), "last axis"),
+        (lambda: sample_events(torch.zeros(4), 0.7), "replicate, interval"),
+        (lambda: sample_events(torch.zeros(3, 4), 0.7, torch.zeros(1, 4)), "does not fit"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ft.FrapError, match=message):
+        call()
+
+
+@pytest.mark.slow
+def test_nuts_agrees_with_the_gibbs_sampler():
+    events = ft.simulate(hurst=0.8, mean=np.linspace(-1, 0.5, 20), replicates=4, seed=0)
+    events[0, 5:9] = events[2, 17:] = np.nan
+    gibbs = ft.fit(events, basis_size=6, draws=4000, progress=False).posterior
+    tensor = torch.from_numpy(events.to_numpy())
+    kernel = NUTS(frap_model, max_tree_depth=6, jit_compile=True, ignore_jit_warnings=True)
+    mcmc = MCMC(kernel, warmup_steps=200, num_samples=1000, disable_progbar=True)
+    mcmc.run(tensor, basis_size=6)
+    nuts = mcmc.get_samples() | Predictive(frap_model, mcmc.get_samples())(tensor, basis_size=6)
+
+    def quantities(draws):
+        hurst, amplitude, scale, prob = (np.array(draws[x]) for x in ("hurst", "amplitude", "length_scale", "prob"))
+        curve = [prob[..., interval].reshape(hurst.shape) for interval in (0, 10, 19)]
+        return np.atleast_2d(hurst, (hurst - 0.75) ** 2, np.log(amplitude), np.log(scale), *curve)
+
+    for first, second in zip(quantities(gibbs), quantities({k: v.numpy() for k, v in nuts.items()}), strict=True):
+        error = np.hypot(array_stats.mcse(first), array_stats.mcse(second))
+        print(f"Gibbs {first.mean():.4f}, NUTS {second.mean():.4f}, error of the difference {error:.4f}")
+        assert abs(first.mean() - second.mean()) < 4 * error < first.std()
+
+
+@pytest.mark.slow
+def test_the_documented_covariate_example_finds_the_slope():
+    (code,) = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs/pyro.md").read_text(), re.DOTALL)
+    names = {}
+    exec(code, names)
+    slope = names["samples"]["slope"]
+    assert abs(slope.mean() + 0.8) < 3 * slope.std() < 0.8
+    assert names["in_a_gale"].shape == (200, 4, 30)
+    assert names["in_a_gale"].mean() < names["events"].mean() / 2
