@@ -16,7 +16,7 @@ data_sets: 30
 sampler:
   chains: 2
   warmup: 100
-  draws: 700
+  draws: 500
 profiles: null          # K fitted to a mixture; null: the true number
 weight_scale: 1.0
 dic_draws: null         # posterior draws behind each fit's DIC; null: no DIC

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import re
 import sys
 import warnings
 from contextlib import nullcontext
+from functools import cache
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -30,8 +33,8 @@ EXPECTED = (FrapError, HydraException, OmegaConfBaseException, OSError, MemoryEr
 LAUNCHERS = ("joblib", "submitit")
 
 
-class SweepRefused(BaseException):
-    """Carries its cause out of a callback. Hydra would turn an ordinary error there into a warning and go on."""
+class Refusal(BaseException):
+    """Carries its cause past Hydra, which would add a line of its own or, in a callback, only warn and go on."""
 
 
 def launch(task: str, arguments: list[str]) -> int:
@@ -59,19 +62,35 @@ def run_hydra(task: str) -> None:
     try:
         with passing_on_signals():
             hydra.main(config_path=str(CONF), config_name=task, version_base="1.3")(run_task)()
-    except SweepRefused as refusal:
+    except Refusal as refusal:
         raise refusal.__cause__ or refusal from None
 
 
 def run_task(cfg: DictConfig) -> None:
     """One job. Launchers call this in other processes."""
-    job, worker = HydraConfig.get().job, this_worker()
+    job, sweep, worker = HydraConfig.get().job, HydraConfig.get().mode == RunMode.MULTIRUN, this_worker()
     with warnings.catch_warnings(), worker.job() if worker else nullcontext():
         warnings.showwarning = lambda message, *details: print(f"frap: warning: {message}", file=sys.stderr)
-        check_keys(cfg, job.config_name)
-        if HydraConfig.get().mode == RunMode.MULTIRUN and cfg.get("device") in ("auto", "cuda"):
+        if sweep and cfg.get("device") in ("auto", "cuda"):
             take_gpu(job.num)
-        import_module(f"frap_torch.cli.{job.config_name}").run(cfg)
+        try:
+            check_keys(cfg, job.config_name)
+            load_task(job.config_name).run(cfg)
+        except EXPECTED as error:
+            if sweep:
+                raise
+            raise Refusal from error
+
+
+@cache
+def load_task(task: str) -> ModuleType:
+    """The task's module. What its imports create lasts, and scanning that for garbage would cost seconds."""
+    gc.disable()
+    try:
+        return import_module(f"frap_torch.cli.{task}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def quote_path(argument: str, sweep: bool) -> str:

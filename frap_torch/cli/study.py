@@ -20,7 +20,7 @@ from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
 from frap_torch.cli.keys import check_keys
-from frap_torch.cli.launch import SweepRefused
+from frap_torch.cli.launch import Refusal
 from frap_torch.cli.options import base_folder, plain, priors_from, settings_from
 from frap_torch.cli.stored_fit import claimed
 from frap_torch.errors import FrapError
@@ -103,7 +103,7 @@ class Plan(Callback):
         try:
             plan(config)
         except Exception as error:
-            raise SweepRefused from error
+            raise Refusal from error
 
 
 def plan(config: DictConfig) -> None:

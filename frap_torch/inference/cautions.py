@@ -91,7 +91,8 @@ def _rate_mismatch(fit: Fit) -> Iterator[str]:
     share = (recorded / recorded.sum("interval").clip(min=1)).astype(fit.posterior["prob"].dtype)
     fitted = xr.dot(fit.posterior["prob"], share, dim="interval")
     observed = fit.events.sum(CELL) / recorded.sum("interval").where(lambda count: count > 0)
-    outside = abs((fitted > observed).mean(DRAW) - 0.5) > 0.495
+    # Chain by chain, because under `paper` one of them may find another mode, which fits the rate.
+    outside = (abs((fitted > observed).mean("draw") - 0.5) > 0.495).mean("chain") >= 0.5
     flags = outside & (abs(fitted.mean(DRAW) - observed) > RATE_TOLERANCE) & (observed > 0) & (observed < 1)
     if labels := _flagged(flags):
         first = [float(with_series(rate).sel(series=labels[0])) for rate in (fitted.mean(DRAW), observed)]

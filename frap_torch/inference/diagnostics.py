@@ -81,7 +81,7 @@ def convergence(posterior: xr.Dataset) -> dict[str, float | str | bool]:
 
 
 def meets_target(posterior: xr.Dataset, target_ess: int) -> bool:
-    """Whether one model's `TARGETED` variables have the ESS and an R-hat under `TARGET_RHAT`, and the rest converged."""
+    """Whether one model's `TARGETED` variables reach the ESS and `TARGET_RHAT`, and the rest has converged."""
     names = [name for name in TARGETED if name in posterior and (name != "weights" or posterior.sizes["profile"] > 1)]
     values = np.concatenate([_columns(posterior[name]) for name in names])
     reached = ess(values).min() >= target_ess and rhat(values).max() < TARGET_RHAT

@@ -60,6 +60,7 @@ class Noise:
     lower: float
     autocovariance: Callable[[Tensor, int], Tensor]
     spectral_density: Callable[[Tensor, Tensor], Tensor]
+    stride: int = 1  # see `subsampled`
 
     def constrain(self, memory: Tensor) -> Tensor:
         """The parameter (H or rho) that belongs to `memory`."""
@@ -94,7 +95,9 @@ def subsampled(noise: Noise, stride: int) -> Noise:
         density = noise.spectral_density(parameter, torch.minimum(aliases, 1 - aliases).flatten())
         return density.unflatten(-1, aliases.shape).mean(-2)
 
-    return noise if stride == 1 else replace(noise, autocovariance=autocovariance, spectral_density=spectral_density)
+    if stride == 1:
+        return noise
+    return replace(noise, autocovariance=autocovariance, spectral_density=spectral_density, stride=stride)
 
 
 def get_noise(name: str) -> Noise:

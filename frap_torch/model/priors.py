@@ -65,7 +65,7 @@ def with_defaults(priors: Priors, trend: Trend, device: torch.device = CPU) -> P
 
 
 class PriorTable:
-    """Log densities of one or two independent unconstrained parameters, interpolated from a fine grid on (-limit, limit).
+    """Log densities of one or two independent unconstrained parameters, interpolated from a fine grid around 0.
 
     A table makes any distribution cheap to evaluate on any device, with none of the argument checks that would
     stall it, and gives starting values without touching the global random state.

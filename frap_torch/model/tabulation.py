@@ -74,6 +74,8 @@ def circulant_between(waves: Tensor, symbol: Tensor) -> Tensor:
 def tabulate(noise: Noise, length: int, dtype: torch.dtype) -> Tabulation:
     """Tabulate to the accuracy that `dtype` can use."""
     terms = 40 if dtype == torch.float32 and length <= 400 else 64
+    if noise.stride > 1:
+        terms = 128  # subsampled noise stays nearly white for most of the range, and then changes abruptly
     orders = torch.arange(terms, dtype=torch.float64, device="cpu")
     position = torch.cos(math.pi * (orders + 0.5) / terms)
     memory = STRETCH * torch.sinh(SPAN * position)

@@ -134,8 +134,8 @@ def label_scales(ax: Axes, result: xr.Dataset) -> np.ndarray:
     for index in range(len(labels) - 1):  # a small plot has room for about 26 characters
         if 2 * 26 * (places[index + 1] - places[index]) < len(labels[index] + labels[index + 1]):
             labels[index] = ""
-    ax.set_xticks(lengths, labels, size="small")
     ax.minorticks_off()
+    ax.set_xticks(lengths, labels, size="small")
     return lengths
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from frap_torch.analysis.comparison import MARGIN
@@ -128,8 +129,9 @@ def _panels(evidence: Evidence, shown: list[int], options: ReportOptions) -> Sec
     return Section("Series by series", blocks)
 
 
+@rc_context({"axes.titley": 1.0})
 def _panel(evidence: Evidence, series: str) -> Figure:
-    """Fixed margins, because an automatic layout would draw every figure twice."""
+    """Fixed margins and titles, because an automatic layout would draw every figure twice."""
     fit, own_memory = evidence.fit, bool(evidence.parameter) and not evidence.mixed
     figure = Figure(figsize=(WIDTH, 4.9))
     grid = figure.add_gridspec(2, 6, left=0.1, right=0.975, bottom=0.1, top=0.94, hspace=0.55, wspace=1.5)

@@ -87,10 +87,9 @@ def page_look() -> Iterator[None]:
 
 
 def picture(figure: Figure, description: str, *, title: str = "", anchor: str = "") -> Picture:
-    """Render a figure, and free it."""
+    """Render a figure."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    figure.clear()
     return Picture(base64.b64encode(buffer.getvalue()).decode(), description, title, anchor)
 
 

@@ -31,9 +31,10 @@ def choose_pace(model: Model, data: Data, state: State, covariance: Covariance) 
     replicates, coefficients = state.residual.shape[2], state.coefficients.shape[2]
     quiet_every = 2 * math.ceil(max(1.0, coefficients / (replicates * (reflections + 4)) * 3))
     has_quiet = float(data.freedom.mean(-1).max()) > 0.02
+    trend_dominates = reflections == 1 or coefficients > 64
     return Pace(
         reflections,
-        2 if reflections == 1 and model.profiles == 1 else 1,
+        2 if trend_dominates and model.profiles == 1 else 1,
         1 if model.profiles > 1 else 2,
         quiet_every if has_quiet else 0,
     )

@@ -6,13 +6,15 @@ import argparse
 import importlib.util
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks import cases, commands, gibbs, pyro_nuts, scaling
 
-BATCHES = {4: 4000, 64: 600}  # chains, and draws for each
+BATCHES = {4: 6000, 64: 800}  # chains, and draws for each
+NUTS_SECONDS = (80, 240)  # for each ordinary case, and longer if its ESS is still under 100
 
 
 @contextmanager
@@ -31,35 +33,48 @@ def nuts() -> None:
     with one_core():
         from benchmarks import numpyro_nuts
 
-        for name, events in cases.ordinary().items():
-            rival = numpyro_nuts.measure(events, least_ess=100)
+        for (name, events), seconds in zip(cases.ordinary().items(), NUTS_SECONDS, strict=True):
+            nuts = numpyro_nuts.Sampler(events)
+            samplers = {chains: gibbs.Sampler(events, chains=chains, draws=draws) for chains, draws in BATCHES.items()}
+            for turn in range(1, gibbs.TURNS + 1):  # see `take_turns`
+                nuts.advance(seconds * turn / gibbs.TURNS)
+                for sampler in samplers.values():
+                    sampler.advance(turn / gibbs.TURNS)
+            while (rival := nuts.measurement()).ess < 100:
+                nuts.advance(1.1 * rival.seconds)
             print(f"{name} (observed rate {events.mean():.3f})\n  NumPyro NUTS  {rival}")
-            for chains, draws in BATCHES.items():
-                ours, _ = gibbs.measure(events, chains=chains, draws=draws)
+            for chains, sampler in samplers.items():
+                ours = sampler.measurement()
                 print(f"  {chains:2} chains     {ours}  {ours.speed / rival.speed:6.0f}x NUTS")
 
 
+def beside_ordinary(samplers: dict[str, gibbs.Sampler]) -> None:
+    """Print each run's speed as a share of the first ordinary case's."""
+    samplers = {"ordinary": gibbs.Sampler(cases.sine(0.75), draws=4000), **samplers}
+    gibbs.take_turns(samplers.values())
+    results = {name: sampler.measurement() for name, sampler in samplers.items()}
+    for name, result in results.items():
+        print(f"{name:18} {result}  {result.speed / results['ordinary'].speed:.3f} of ordinary")
+
+
 def hard() -> None:
-    """The hard cases, as shares of the ordinary one's speed."""
-    usual, _ = gibbs.measure(next(iter(cases.ordinary().values())), draws=4000)
-    print(f"{'ordinary':18} {usual}")
-    for name, events in cases.hard().items():
-        result, _ = gibbs.measure(events, draws=8000)
-        print(f"{name:18} {result}  {result.speed / usual.speed:.3f} of ordinary")
+    """The hard cases."""
+    beside_ordinary({name: gibbs.Sampler(events, draws=6000) for name, events in cases.hard().items()})
 
 
 def models() -> None:
     """The paper's trend, float64 and the mixed model."""
-    events = next(iter(cases.ordinary().values()))
-    for option in ({"trend": "paper"}, {"dtype": "float64"}):
-        print(f"{option} {gibbs.measure(events, draws=2000, **option)[0]}")
-    result, fit = gibbs.measure(cases.mixture(), profiles=3)
-    print(f"mixed {result}  worst weight ESS {fit.summary('weights')['ess_bulk'].min():.0f}")
+    options = {"trend=paper": {"trend": "paper"}, "dtype=float64": {"dtype": "float64"}}
+    beside_ordinary({name: gibbs.Sampler(cases.sine(0.75), draws=2000, **option) for name, option in options.items()})
+    events, start = cases.mixture(), time.process_time()
+    mixed = gibbs.Sampler(events, profiles=3).advance()
+    seconds, worst = time.process_time() - start, mixed.fit().summary("weights")["ess_bulk"].min()
+    print(f"{'mixed':18} {mixed.measurement()}\n  worst weight ESS {worst:.0f}, in {seconds:.0f} s with warm-up")
 
 
 def pyro() -> None:
     """Pyro's NUTS on the first ordinary case."""
-    print(f"Pyro NUTS {pyro_nuts.measure(next(iter(cases.ordinary().values())))}")
+    print(f"Pyro NUTS {pyro_nuts.measure(cases.sine(0.75))}")
 
 
 def floor() -> None:

@@ -13,7 +13,8 @@ from frap_torch.study.functions import case1, f1
 SINE = np.diff(f1(np.arange(91))) / 0.1  # tau = 0.1
 
 
-def _sine(hurst: float) -> np.ndarray:
+def sine(hurst: float) -> np.ndarray:
+    """25 x 90 events with the paper's first trend function."""
     return ft.simulate(hurst=hurst, mean=SINE, replicates=25).to_numpy()
 
 
@@ -22,17 +23,17 @@ def ordinary() -> dict[str, np.ndarray]:
     # With this much memory the observed rate strays far from the true one, so take a data set where it does not.
     candidates = ft.simulate(hurst=0.88, prob=0.15, length=180, replicates=10, series=20).to_numpy()
     sparse = candidates[abs(candidates.mean((1, 2)) - 0.15).argmin()]
-    return {"25 x 90, H 0.75": _sine(0.75), "10 x 180, H 0.88, rate 0.15": sparse}
+    return {"25 x 90, H 0.75": sine(0.75), "10 x 180, H 0.88, rate 0.15": sparse}
 
 
 def hard() -> dict[str, np.ndarray]:
     """The first ordinary case, with one thing changed."""
     return {
-        "H 0.2": _sine(0.2),
-        "H 0.97": _sine(0.97),
+        "H 0.2": sine(0.2),
+        "H 0.97": sine(0.97),
         "rate 0.02": ft.simulate(hurst=0.75, prob=0.02, length=90, replicates=25).to_numpy(),
-        "4 in 5 unrecorded": np.where(np.arange(90) % 5 == 0, _sine(0.75), np.nan),
-        "80% gaps at random": np.where(np.random.default_rng(0).random((25, 90)) < 0.2, _sine(0.75), np.nan),
+        "4 in 5 unrecorded": np.where(np.arange(90) % 5 == 0, sine(0.75), np.nan),
+        "80% gaps at random": np.where(np.random.default_rng(0).random((25, 90)) < 0.2, sine(0.75), np.nan),
     }
 
 
@@ -61,7 +62,8 @@ class Measurement(NamedTuple):
 
     def __str__(self) -> str:
         worst = np.nanmin(ess(np.moveaxis(self.prob, -1, 0).astype(float))) / self.seconds
+        tail = ess(self.hurst[None].astype(float), "tail")[0] / self.seconds
         return (
             f"H {self.hurst.mean():.3f} +- {self.hurst.std():.3f}  ESS {self.ess:6.0f} in {self.seconds:5.1f} s  "
-            f"ESS/s {self.speed:7.2f}  worst prob ESS/s {worst:7.2f}"
+            f"ESS/s {self.speed:7.2f}  tail {tail:7.2f}  worst prob ESS/s {worst:7.2f}"
         )

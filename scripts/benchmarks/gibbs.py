@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from frap_torch.inference.result import Fit
 from frap_torch.inference.settings import Execution, Settings
 from frap_torch.sampler.loop import Run
 
+TURNS = 20
 IRREDUCIBLE = {
     "random numbers": ("normal_", "uniform_"),
     "truncated draw": ("erf", "erfinv_"),
@@ -22,40 +24,48 @@ IRREDUCIBLE = {
 }
 
 
-@torch.inference_mode()
-def warm_up(events: np.ndarray, settings: Settings) -> tuple[Job, Run]:
-    """A run that is ready to sample."""
-    job = Job([events], settings, None, Execution(device="cpu"))
-    run = Run(job.start(), settings.draws)
-    for _ in range(settings.warmup):
-        run.step()
-    return job, run
+class Sampler:
+    """A run that has warmed up, which is not timed."""
+
+    @torch.inference_mode()
+    def __init__(self, events: np.ndarray, **settings: Any) -> None:
+        self._job = Job([events], Settings(**settings), None, Execution(device="cpu"))
+        self._run, self.seconds = Run(self._job.start(), self._job.settings.draws), 0.0
+        for _ in range(self._job.settings.warmup):
+            self._run.step()
+
+    @torch.inference_mode()
+    def advance(self, share: float = 1.0) -> Sampler:
+        """Sample until that share of the draws is there."""
+        start, settings = time.process_time(), self._job.settings
+        while self._run.chains.iteration < settings.warmup + share * settings.draws:
+            self._run.step()
+        self._run.draws()
+        self.seconds += time.process_time() - start
+        return self
+
+    def fit(self) -> Fit:
+        """The draws so far, labelled."""
+        return label_results(self._job, self._run, partial=False)[0]
+
+    def measurement(self) -> Measurement:
+        """The draws so far."""
+        hurst, prob = (self.fit().posterior[name].to_numpy() for name in ("hurst", "prob"))
+        return Measurement(self.seconds, hurst, prob.reshape(*prob.shape[:2], -1))
 
 
-@torch.inference_mode()
-def finish(run: Run) -> float:
-    """The CPU seconds that the rest of the run takes."""
-    start = time.process_time()
-    while not run.finished:
-        run.step()
-    run.draws()
-    return time.process_time() - start
-
-
-def measure(events: np.ndarray, **settings: Any) -> tuple[Measurement, Fit]:
-    """The sampling phase of one fit."""
-    job, run = warm_up(events, Settings(**settings))
-    seconds = finish(run)
-    (fit,) = label_results(job, run, partial=False)
-    prob = fit.posterior["prob"].to_numpy()
-    return Measurement(seconds, fit.posterior["hurst"].to_numpy(), prob.reshape(*prob.shape[:2], -1)), fit
+def take_turns(samplers: Iterable[Sampler]) -> None:
+    """Finish the runs a slice at a time, so that a change in the machine's speed touches all alike."""
+    for turn in range(1, TURNS + 1):
+        for sampler in samplers:
+            sampler.advance(turn / TURNS)
 
 
 def irreducible_shares(events: np.ndarray, chains: int) -> dict[str, float]:
-    """The profiler's time in each group of operations, over the time of the same iterations without the profiler."""
-    settings = Settings(chains=chains, warmup=200, draws=192)
-    seconds, run = finish(warm_up(events, settings)[1]), warm_up(events, settings)[1]
+    """The profiler's time in each group of operations, over the time of as many iterations without the profiler."""
+    sampler = Sampler(events, chains=chains, warmup=200, draws=384)
+    seconds = sampler.advance(0.5).seconds
     with torch.profiler.profile(activities=[torch.profiler.ProfilerActivity.CPU]) as profile:
-        finish(run)
+        sampler.advance()
     spent = {row.key.removeprefix("aten::"): row.self_cpu_time_total / 1e6 for row in profile.key_averages()}
     return {group: sum(spent.get(name, 0) for name in names) / seconds for group, names in IRREDUCIBLE.items()}

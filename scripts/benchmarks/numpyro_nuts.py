@@ -17,8 +17,7 @@ from numpyro.infer import NUTS
 from frap_torch.model.trends import make_trend
 
 jax.config.update("jax_enable_x64", True)
-WARMUP, CHUNK = 400, 100
-LEAST_SECONDS = 60  # a short run estimates its ESS poorly
+WARMUP, CHUNK = 400, 10
 
 
 def model(sign: jax.Array, basis: jax.Array) -> None:
@@ -41,27 +40,33 @@ def model(sign: jax.Array, basis: jax.Array) -> None:
     numpyro.factor("latent", -0.5 * jnp.sum(white**2) - replicates * jnp.sum(jnp.log(jnp.diag(root))))
 
 
-def measure(events: np.ndarray, least_ess: float) -> Measurement:
-    """Sample until H has the given ESS. Compilation and warm-up are not timed."""
-    arguments = (jnp.asarray(2.0 * events - 1, float), jnp.asarray(make_trend("rate", events.shape[1]).basis.numpy()))
-    kernel = NUTS(model)
-    state = kernel.init(jax.random.PRNGKey(0), WARMUP, model_args=arguments)
-    constrain = kernel.postprocess_fn(arguments, {})
+class Sampler:
+    """One chain, compiled and warmed up. Neither of those is timed."""
 
-    def step(state: Any, _: None) -> Any:
-        state = kernel.sample(state, arguments, {})
-        values = constrain(state.z)
-        return state, (values["hurst"], values["prob"])
+    def __init__(self, events: np.ndarray) -> None:
+        basis = make_trend("rate", events.shape[1]).basis.numpy()
+        arguments, kernel = (jnp.asarray(2.0 * events - 1, float), jnp.asarray(basis)), NUTS(model)
+        self._state = kernel.init(jax.random.PRNGKey(0), WARMUP, model_args=arguments)
+        constrain = kernel.postprocess_fn(arguments, {})
 
-    chunk = jax.jit(lambda state: jax.lax.scan(step, state, length=CHUNK))
-    for _ in range(WARMUP // CHUNK):
-        state, _ = jax.block_until_ready(chunk(state))
-    seconds, draws = 0.0, []
-    while True:
-        start = time.process_time()
-        state, new = jax.block_until_ready(chunk(state))
-        seconds += time.process_time() - start
-        draws.append(new)
-        result = Measurement(seconds, *(np.concatenate(part)[None] for part in zip(*draws, strict=True)))
-        if seconds > LEAST_SECONDS and result.ess > least_ess:
-            return result
+        def step(state: Any, _: None) -> Any:
+            state = kernel.sample(state, arguments, {})
+            values = constrain(state.z)
+            return state, (values["hurst"], values["prob"])
+
+        self._chunk = jax.jit(lambda state: jax.lax.scan(step, state, length=CHUNK))
+        for _ in range(WARMUP // CHUNK):
+            self._state, _ = jax.block_until_ready(self._chunk(self._state))
+        self._seconds, self._draws = 0.0, []
+
+    def advance(self, until_seconds: float) -> None:
+        """Sample until that much CPU time has been spent in all."""
+        while self._seconds < until_seconds:
+            start = time.process_time()
+            self._state, new = jax.block_until_ready(self._chunk(self._state))
+            self._seconds += time.process_time() - start
+            self._draws.append(new)
+
+    def measurement(self) -> Measurement:
+        """The draws so far."""
+        return Measurement(self._seconds, *(np.concatenate(part)[None] for part in zip(*self._draws, strict=True)))

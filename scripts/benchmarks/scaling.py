@@ -9,7 +9,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import psutil
-from benchmarks.gibbs import finish, warm_up
+from benchmarks.gibbs import Sampler
 
 import frap_torch as ft
 from frap_torch.inference.job import Job
@@ -26,10 +26,10 @@ def cost(shape: tuple[int, int, int]) -> tuple[float, float, float]:
     """Set-up seconds, milliseconds per iteration, and the growth of the peak memory in MB, with 4 chains."""
     series, replicates, length = shape
     events = ft.simulate(hurst=0.75, prob=0.3, series=series, replicates=replicates, length=length).to_numpy()
-    settings, before, start = Settings(warmup=48, draws=96), psutil.Process().memory_info().rss, time.process_time()
-    Job([events], settings, None, Execution(device="cpu")).start()
+    before, start = psutil.Process().memory_info().rss, time.process_time()
+    Job([events], Settings(), None, Execution(device="cpu")).start()
     set_up = time.process_time() - start
-    iteration = finish(warm_up(events, settings)[1]) / settings.draws
+    iteration = Sampler(events, warmup=48, draws=96).advance().seconds / 96
     return set_up, 1e3 * iteration, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before) / 1e6
 
 

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import frap_torch as ft
-from frap_torch.cli.launch import launch
 
 
 @pytest.fixture
@@ -14,8 +13,6 @@ def frap_compare(tmp_path, monkeypatch):
     rows = events.to_pandas().astype(int).reset_index().assign(series="=wren")
     rows.set_index(["series", "replicate"]).to_csv(tmp_path / "events.csv")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [])
-    monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
     return ["data.path=events.csv", "basis_size=2", "sampler.warmup=100", "sampler.draws=200", "dic_draws=64"]
 
 
@@ -40,7 +37,8 @@ def test_it_names_the_noise_and_a_second_run_reuses_the_fits(frap_compare, tmp_p
     ("override", "message"),
     [("mmpp=3", "true or false"), ("dic_draws=3", "dic_draws must be"), ("sampler.draws=2", "at least 32")],
 )
-def test_bad_settings_are_refused_before_any_fit(frap_compare, override, message, capsys, tmp_path):
-    assert launch("compare", [*frap_compare, override]) == 2
-    assert message in capsys.readouterr().err
+def test_bad_settings_are_refused_before_any_fit(frap_compare, override, message, frap, tmp_path):
+    status, output = frap("compare", *frap_compare, override)
+    assert status == 2
+    assert message in output
     assert not (tmp_path / "results").exists()

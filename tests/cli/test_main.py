@@ -6,28 +6,13 @@ import pytest
 from hydra import compose, initialize_config_dir
 
 import frap_torch as ft
-from frap_torch.cli.launch import CONF, launch
+from frap_torch.cli.launch import CONF
 from frap_torch.cli.main import TASKS
 from frap_torch.cli.options import plain, settings_from
 from frap_torch.inference.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
 QUICK = ["sampler.warmup=20", "sampler.draws=20", "progress=false", "report.html=false"]
-
-
-@pytest.fixture
-def frap(tmp_path, monkeypatch, capsys):
-    """Run a task in this process, in an empty folder. Gives the exit status and standard error."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [])
-    monkeypatch.setattr("hydra.core.utils.configure_log", lambda *arguments: None)
-    monkeypatch.setattr("hydra._internal.hydra.configure_log", lambda *arguments: None)
-
-    def run(task, *arguments):
-        monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
-        return launch(task, list(arguments)), capsys.readouterr().err
-
-    return run
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"]])
@@ -118,5 +103,6 @@ def test_mistakes_get_a_short_error_and_leave_nothing(frap, tmp_path, arguments,
     status, message = frap(*arguments)
     assert status == 2
     assert cause in message
-    assert len(message.splitlines()) <= 4
+    assert len(message[message.index("frap: error: ") :].splitlines()) <= 3
+    assert "Error executing" not in message
     assert list(tmp_path.iterdir()) == []

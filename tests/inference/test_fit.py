@@ -77,13 +77,13 @@ def test_short_chains_warn_and_say_what_to_change(events):
 
 
 def test_the_paper_trend_on_sparse_data_warns_about_the_rate(quick):
-    sparse = ft.simulate(hurst=0.8, prob=0.05, length=60, replicates=8)
+    sparse = ft.simulate(hurst=0.8, prob=0.05, length=120, replicates=6)
     with pytest.warns(ft.FrapWarning, match="far from the observed one.*trend=rate"):
-        quick(sparse, trend="paper", warmup=150, draws=100)
+        quick(sparse, trend="paper", chains=4, warmup=150, draws=100)
 
 
 def test_a_trend_too_fast_for_the_basis_warns(quick):
-    wavy = ft.simulate(mean=np.sin(np.arange(60) / 2.5), replicates=10)
+    wavy = ft.simulate(mean=np.sin(np.arange(60) / 7.5), replicates=10)
     with pytest.warns(ft.FrapWarning, match="basis_size=12"):
         quick(wavy, basis_size=6, warmup=100)
 

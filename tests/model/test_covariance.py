@@ -24,14 +24,12 @@ def build(noise, length, dtype, stride=1):
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float64, 1e-6), (torch.float32, 1e-5)])
-@pytest.mark.parametrize(("length", "stride"), [(2, 1), (7, 1), (90, 1), (180, 1), (365, 1), (36, 5), (90, 2)])
+@pytest.mark.parametrize(("length", "stride"), [(2, 1), (7, 1), (90, 1), (180, 1), (365, 1), (90, 2), (24, 60)])
 @pytest.mark.parametrize("noise", VALUES)
 def test_algebra_matches_dense_float64(noise, length, stride, dtype, tolerance):
     table, memory, basis = build(noise, length, dtype, stride)
     covariance, terms = table.at(memory), table.terms(memory)
-    sigmas = np.stack([dense.covariance(noise, value, stride * length) for value in VALUES[noise]])[
-        :, ::stride, ::stride
-    ]
+    sigmas = np.stack([dense.covariance(noise, value, stride * length)[::stride, ::stride] for value in VALUES[noise]])
     inverses = np.linalg.inv(sigmas)
     identity = torch.eye(length, dtype=dtype).repeat(len(memory), 1, 1)
     floor = covariance.white_sd.double().numpy() ** 2
@@ -40,7 +38,7 @@ def test_algebra_matches_dense_float64(noise, length, stride, dtype, tolerance):
 
     grams = basis.T @ inverses @ basis
     scale = abs(grams).max((1, 2), keepdims=True)
-    np.testing.assert_allclose(table.gram(covariance) / scale, grams / scale, rtol=0, atol=tolerance)
+    np.testing.assert_allclose(table.gram(covariance).numpy() / scale, grams / scale, rtol=0, atol=tolerance)
 
     x = np.random.default_rng(0).normal(size=(len(memory), 5, length)) @ np.linalg.cholesky(sigmas).mT
     quadratic = (table.quadratic_series(torch.from_numpy(x).to(dtype)) * covariance.terms).sum(1)
