@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import pyro
 import pyro.distributions as dist
 import torch
+from pyro.distributions.torch_distribution import TorchDistributionMixin
 from torch import Tensor
 from torch.distributions import constraints
 
@@ -211,7 +212,7 @@ def _size(name: str, value: Any, least: int) -> int:
 
 def _sample_prior(name: str, priors: Priors) -> Tensor:
     prior = getattr(priors, name)
-    if not isinstance(prior, dist.Distribution):
+    if not isinstance(prior, TorchDistributionMixin):
         raise FrapError(f"Pyro cannot sample the prior on {name}. Take it from pyro.distributions, not from torch's.")
     return pyro.sample(name, prior)
 

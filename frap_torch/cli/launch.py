@@ -30,6 +30,7 @@ PATH_KEYS = ("data.path", "data.recordings", "out", "fit", "study")
 SWEEP_FLAGS = ("-m", "--multirun", "hydra.mode=MULTIRUN")
 INTERRUPTED = 130
 EXPECTED = (FrapError, HydraException, OmegaConfBaseException, OSError, MemoryError)
+BAD_GROUP = "Config group override must be"  # Hydra raises a plain ValueError for this
 LAUNCHERS = ("joblib", "submitit")
 
 
@@ -50,7 +51,7 @@ def launch(task: str, arguments: list[str]) -> int:
         print("frap: interrupted. The same command continues from whatever was saved.", file=sys.stderr)
         return INTERRUPTED
     except Exception as error:
-        if verbose or not (isinstance(error, EXPECTED) or from_launcher(error)):
+        if verbose or not (isinstance(error, EXPECTED) or from_launcher(error) or str(error).startswith(BAD_GROUP)):
             raise
         print(f"frap: error: {explain(error, task)}", file=sys.stderr)
         return 2
@@ -74,7 +75,7 @@ def run_task(cfg: DictConfig) -> None:
         if sweep and cfg.get("device") in ("auto", "cuda"):
             take_gpu(job.num)
         try:
-            check_keys(cfg, job.config_name)
+            check_keys(cfg, str(job.config_name))
             load_task(job.config_name).run(cfg)
         except EXPECTED as error:
             if sweep:
@@ -121,6 +122,8 @@ def explain(error: BaseException, task: str) -> str:
             f"The launcher could not start or finish a job: {cause}\nCheck the memory, the time limit and, on Slurm, "
             "the logs in .submitit inside out. The same command continues from whatever was saved."
         )
+    if str(error).startswith(BAD_GROUP):
+        return "A group of settings was given a value. Change one setting in it, such as sampler.draws=2000."
     text = str(error).split("Config search path")[0].strip()
     if re.search(r"Could not (find|load) 'hydra/launcher/(joblib|submitit_\w+)'", text):
         return "This launcher is not installed. Install frap_torch with its cluster extra: frap_torch[cluster]."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from pathlib import Path
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from frap_torch.cli.options import output_folder, plain, priors_from
 from frap_torch.data.spreadsheet import write_csv
@@ -34,10 +34,7 @@ def run(cfg: DictConfig) -> None:
 
 def report_options(cfg: DictConfig) -> ReportOptions:
     """The checked options under `report`."""
-    options = plain(cfg.report) if OmegaConf.is_dict(cfg.report) else None
-    if options is None or set(options) - set(ReportOptions.__dataclass_fields__):
-        raise FrapError(f"The options of the report are report.{', report.'.join(ReportOptions.__dataclass_fields__)}.")
-    return ReportOptions(**options)
+    return ReportOptions(**plain(cfg.report))
 
 
 def write_outputs(fit: Fit, out: Path, cfg: DictConfig) -> None:

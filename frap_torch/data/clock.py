@@ -44,7 +44,7 @@ class ZoneClock:
         return self._localize(wall, True, "shift_forward")
 
     def _localize(self, wall: np.ndarray, summer: bool, skipped: str) -> np.ndarray:
-        local = _index(wall).tz_localize(self.zone, ambiguous=np.full(len(wall), summer), nonexistent=skipped)  # type: ignore[arg-type]
+        local = _index(wall).tz_localize(self.zone, ambiguous=np.full(len(wall), summer), nonexistent=skipped)
         return _counts(local.tz_convert(None))
 
 

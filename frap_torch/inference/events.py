@@ -71,7 +71,7 @@ def _numbers(values: Any) -> np.ndarray:
             masked = np.ma.where(pd.isna(masked.data), np.nan, masked)
         elif masked.dtype.kind not in "biuf":
             raise TypeError
-        return masked.astype(np.float64).filled(np.nan)
+        return np.ma.filled(masked.astype(np.float64), np.nan)
     except (TypeError, ValueError):
         raise FrapError(
             "Events must be numbers (0, 1 or NaN) in rows of equal length. "

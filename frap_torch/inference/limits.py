@@ -22,7 +22,7 @@ def memory_needed(shape: tuple[int, ...], settings: Settings) -> tuple[float, fl
     number, batch = DTYPES[settings.dtype].itemsize, data_sets * settings.chains
     basis = length if settings.trend == "paper" else settings.basis_size
     coefficients = basis * (settings.profiles or 1)
-    latents = 20 * number * batch * series * (replicates + 1) * length
+    latents = number * batch * series * (20 * (replicates + 1) + 3 * basis) * length
     matrices = 8 * 10 * batch * (coefficients**2 + 64**2)
     tables = 8 * (length * (1500 + 4 * basis) + 3 * 64 * basis**2)
     per_draw = (series + (settings.profiles or 0)) * length + 2 * coefficients + series * (settings.profiles or 1)

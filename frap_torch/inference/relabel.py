@@ -12,7 +12,7 @@ def profile_orders(weights: np.ndarray) -> np.ndarray:
     Alternates between matching each draw to a reference by least squares and making the matched mean the
     reference. The final profiles are sorted by their total weight, largest first.
     """
-    reference, orders = weights[-1], np.empty(0)
+    reference, orders = weights[-1], np.empty(0, dtype=int)
     for _ in range(20):
         previous = orders
         orders = np.array([linear_sum_assignment(match, maximize=True)[1] for match in reference.T @ weights])

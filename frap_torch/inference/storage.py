@@ -42,7 +42,7 @@ def write(
     }
     # HDF5 does not recover from a failed write, so it works in memory and a full disk meets only plain Python.
     image = io.BytesIO()
-    xr.DataTree.from_dict(groups).to_netcdf(image, engine="h5netcdf")  # type: ignore[call-overload]
+    xr.DataTree.from_dict(groups).to_netcdf(image, engine="h5netcdf")
     with atomic_write(path) as file:
         file.write(image.getbuffer())
 

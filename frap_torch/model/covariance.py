@@ -19,6 +19,13 @@ from frap_torch.model.tabulation import (
 )
 
 
+class Transformed(NamedTuple):
+    """Rows (batch, group, row, interval) that stay the same while Sigma changes, ready for `Covariance.between`."""
+
+    waves: Tensor  # (batch, group, row, 2 x frequency)
+    ends: Tensor  # (batch, group, row, rank)
+
+
 class Covariance(NamedTuple):
     """One Sigma per chain, split as (Sigma - d I) + d I, with d at or just under its smallest eigenvalue."""
 
@@ -38,6 +45,11 @@ class Covariance(NamedTuple):
     def solve(self, x: Tensor) -> Tensor:
         """Sigma^-1 x for each row of x."""
         return self.pull(x) / self.white_sd.square()
+
+    def between(self, rows: Transformed) -> Tensor:
+        """X Sigma^-1 X' (batch, group, row, row) for the rows X of each group."""
+        bulk = circulant_between(rows.waves, self.symbol.real.unsqueeze(1))
+        return bulk.add_(rows.ends @ self.core.unsqueeze(1) @ rows.ends.mT).div_(self.white_sd.square().unsqueeze(1))
 
 
 class CovarianceTable:
@@ -84,6 +96,10 @@ class CovarianceTable:
             edges=self._edges,
             terms=terms,
         )
+
+    def transform(self, rows: Tensor) -> Transformed:
+        """The part of `Covariance.between` that does not depend on the memory."""
+        return Transformed(real_waves(rows, self._size), rows @ self._edges)
 
     def gram(self, covariance: Covariance) -> Tensor:
         """basis' Sigma^-1 basis (batch, coefficient, coefficient), in float64."""

@@ -62,12 +62,12 @@ def parseval_weights(size: int) -> Tensor:
 
 def real_waves(rows: Tensor, size: int) -> Tensor:
     """Transforms (row, 2 x frequency), scaled so that X circulant(s) X' = (waves * s, each entry twice) waves'."""
-    return torch.view_as_real(rfft(rows, size) * parseval_weights(size).sqrt()).flatten(-2)
+    return torch.view_as_real(rfft(rows, size) * parseval_weights(size).sqrt().to(rows)).flatten(-2)
 
 
 def circulant_between(waves: Tensor, symbol: Tensor) -> Tensor:
     """X circulant(symbol) X', from the `real_waves` of X."""
-    return (waves * symbol.repeat_interleave(2)) @ waves.T
+    return (waves * symbol.repeat_interleave(2, -1)) @ waves.mT
 
 
 @lru_cache(maxsize=4)

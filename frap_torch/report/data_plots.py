@@ -68,9 +68,9 @@ def scale_probabilities(
     if hurst is not None:
         level = float(lemma_probability(hurst))
         ax.axhline(level, color=style.VERMILION, linestyle=":")
-        place = {"xy": (0.98, level), "xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
-        text = f"lemma, H = {hurst:.2f}"
-        ax.annotate(text, xytext=(0, -3), ha="right", va="top", color=style.VERMILION, size="small", **place)
+        text, axes = f"lemma, H = {hurst:.2f}", ax.get_yaxis_transform()
+        label = ax.annotate(text, (0.98, level), (0, -3), axes, "offset points", color=style.VERMILION, size="small")
+        label.set(ha="right", va="top")
     ax.set(ylim=(-0.02, 1.02), ylabel="P(event | event before)" if kind == "conditional" else "P(event in window)")
     return ax
 

@@ -16,7 +16,7 @@ from frap_torch.sampler import adaptation, membership, trend
 from frap_torch.sampler.latent import update_latents
 from frap_torch.sampler.memory import MemoryStep, Move
 from frap_torch.sampler.pace import Pace, choose_pace
-from frap_torch.sampler.quiet import shift_quiet_stretches
+from frap_torch.sampler.quiet import QuietStep
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.start import initial_state, initial_tuning
 from frap_torch.sampler.state import Data, Model
@@ -41,7 +41,7 @@ class Chains:
 
     def _select(self, events: Tensor) -> None:
         self.data = Data(events.repeat_interleave(self.chains, 0))
-        self._memory_step = MemoryStep(self.model, self.data)
+        self._memory_step, self._quiet_step = MemoryStep(self.model, self.data), QuietStep(self.model, self.data)
 
     def set_pace(self) -> None:
         """Fit the schedule to where the chains are. This reads from the device, so it is called between iterations."""
@@ -61,7 +61,7 @@ class Chains:
         if early or iteration % pace.trend_every == 0:
             self._update_trend(kernels=not settling and (early or iteration % pace.kernel_every == 0))
         if pace.quiet_every and iteration % pace.quiet_every == pace.quiet_every - 1:
-            shift_quiet_stretches(state, self.data, self._covariance, self.model.basis, self.random)
+            self._quiet_step(state, self._covariance, self.random)
         if iteration < self.warmup:
             self._learn_kernels()
         self.iteration += 1

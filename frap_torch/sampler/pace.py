@@ -27,7 +27,7 @@ def choose_pace(model: Model, data: Data, state: State, covariance: Covariance) 
     wanted = (0.6 * rarity / covariance.white_sd.flatten().square()).clamp(max=10)
     reflections = max(1, round(float(wanted.mean()))) if model.noise.parameter else 1
 
-    # The quiet step costs one solve per coefficient, where a reflection costs one per replicate.
+    # The quiet step has a row of work for each coefficient, where a reflection has one for each replicate.
     replicates, coefficients = state.residual.shape[2], state.coefficients.shape[2]
     quiet_every = 2 * math.ceil(max(1.0, coefficients / (replicates * (reflections + 4)) * 3))
     has_quiet = float(data.freedom.mean(-1).max()) > 0.02

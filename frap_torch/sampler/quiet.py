@@ -9,34 +9,49 @@ Gaussian, cut off where a latent would change sign, and elliptical slice samplin
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from frap_torch.model.covariance import Covariance
+from frap_torch.model.covariance import Covariance, Transformed
 from frap_torch.sampler.randomness import Random
-from frap_torch.sampler.state import UNBOUNDED, Data, State
+from frap_torch.sampler.state import UNBOUNDED, Data, Model, State
 from frap_torch.sampler.trend import factor_precision
 
 
-def shift_quiet_stretches(state: State, data: Data, covariance: Covariance, basis: Tensor, random: Random) -> None:
-    """Update the coefficients and the latents in place."""
-    anchored = 1 - data.freedom
-    taken = anchored * basis.T.to(anchored.dtype)  # what a unit of each coefficient takes from the residual
-    solved = covariance.solve(taken.flatten(1, 2)).view(taken.shape)
-    gram = (solved @ taken.mT).double()
-    score = (solved * data.without_padding(state.residual).sum(2, keepdim=True)).sum(-1).double()
-    overlap = data.replicates[..., None, None] * state.weights[..., None] * state.weights[..., None, :]
-    root, failed = factor_precision(torch.einsum("bskl,bsij->bkilj", overlap, gram), state.precision)
-    gradient = torch.bmm(state.weights.mT, score) - (state.precision * state.coefficients[:, :, None]).sum(-1)
-    whitened = torch.linalg.solve_triangular(root, gradient.view(len(root), -1, 1), upper=False)
-    # The ellipse is delta = centre (1 - cos angle) + spoke sin angle, which starts from the current point.
-    axes = torch.linalg.solve_triangular(root.mT, torch.cat([whitened, random.normal(whitened)], -1), upper=True)
-    axes = axes.masked_fill(failed.bool().view(-1, 1, 1), 0).movedim(-1, 0).unflatten(-1, gradient.shape[1:])
-    centre, spoke = (state.weights @ axes @ basis.T) * data.freedom[:, :, 0]
-    angle = slice_angle(centre, spoke, *room(state.residual + state.trend, data), random).view(-1, 1, 1)
-    state.coefficients = state.coefficients.addcmul(axes[0], 1.0 - angle.cos()).addcmul_(axes[1], angle.sin())
-    state.residual.addcmul_(anchored, state.refresh_trend(basis))
+class QuietStep:
+    """The step for one batch of data."""
+
+    def __init__(self, model: Model, data: Data) -> None:
+        self._model, self._data, self._anchored = model, data, 1 - data.freedom
+
+    @cached_property
+    def _taken(self) -> Transformed:
+        """What a unit of each coefficient takes from the residual: (batch, series, coefficient, interval)."""
+        return self._model.covariance.transform(self._anchored * self._model.basis.T.to(self._anchored.dtype))
+
+    def __call__(self, state: State, covariance: Covariance, random: Random) -> None:
+        """Update the coefficients and the latents in place."""
+        data, basis = self._data, self._model.basis
+        # The ellipse is delta = centre (1 - cos angle) + spoke sin angle, which starts from the current point.
+        axes = self._draw_axes(state, covariance, random)
+        centre, spoke = (state.weights @ axes @ basis.T) * data.freedom[:, :, 0]
+        angle = slice_angle(centre, spoke, *room(state.residual + state.trend, data), random).view(-1, 1, 1)
+        state.coefficients = state.coefficients.addcmul(axes[0], 1.0 - angle.cos()).addcmul_(axes[1], angle.sin())
+        state.residual.addcmul_(self._anchored, state.refresh_trend(basis))
+
+    def _draw_axes(self, state: State, covariance: Covariance, random: Random) -> Tensor:
+        """The mean of delta's Gaussian, and a draw around zero from it: (2, batch, profile, coefficient)."""
+        gram = covariance.between(self._taken).double()
+        solved = covariance.solve(self._data.without_padding(state.residual).sum(2))
+        score = solved.mul_(self._anchored[:, :, 0]).double() @ self._model.basis
+        overlap = self._data.replicates[..., None, None] * state.weights[..., None] * state.weights[..., None, :]
+        root, failed = factor_precision(torch.einsum("bskl,bsij->bkilj", overlap, gram), state.precision)
+        gradient = torch.bmm(state.weights.mT, score) - (state.precision * state.coefficients[:, :, None]).sum(-1)
+        whitened = torch.linalg.solve_triangular(root, gradient.view(len(root), -1, 1), upper=False)
+        axes = torch.linalg.solve_triangular(root.mT, torch.cat([whitened, random.normal(whitened)], -1), upper=True)
+        return axes.masked_fill(failed.bool().view(-1, 1, 1), 0).movedim(-1, 0).unflatten(-1, gradient.shape[1:])
 
 
 def room(latent: Tensor, data: Data) -> tuple[Tensor, Tensor]:

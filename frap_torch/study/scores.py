@@ -29,7 +29,7 @@ def score(fit: Fit, data: DataSet, design: Design) -> dict[str, Any]:
         row |= membership_scores(weights, profiles, data.weights, design.curves)
     return {
         **row,
-        **fit.diagnostics().to_dict("records")[0],  # type: ignore[dict-item]
+        **fit.diagnostics().to_dict("records")[0],
         "data_checksum": _checksum(data.events.to_numpy()),
         "draws_checksum": _checksum(*(draws.to_numpy() for draws in fit.posterior.data_vars.values())),
     }

@@ -86,6 +86,8 @@ def test_mixed_fits_one_number_of_profiles_or_chooses_among_several(frap, tmp_pa
         (["fit", "sampler.draws=many"], "draws must be a whole number"),
         (["fit", "sampler=5"], "sampler"),
         (["fit", "+sampler.thin=5"], "sampler.thin"),
+        (["report", "+report.panel=3"], "report.panel is not a setting"),
+        (["fit", "report=5"], "report is a group of settings"),
         (["fit", "+draws=5"], "draws is not a setting"),
         (["fit", "~seed"], "seed cannot be removed"),
         (["study", "experiment=small", "+sampler.thin=5"], "sampler.thin"),

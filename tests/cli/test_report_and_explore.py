@@ -54,11 +54,9 @@ def test_another_fits_report_is_not_replaced(fit, tmp_path):
         report.run(config("report", f"fit='{tmp_path / 'other.nc'}'"))
 
 
-def test_a_missing_fit_and_an_unknown_option_are_named(tmp_path):
+def test_a_missing_fit_is_named(tmp_path):
     with pytest.raises(ft.FrapError, match=r"fit\.nc"):
         report.run(config("report", f"fit='{tmp_path}'"))
-    with pytest.raises(ft.FrapError, match=r"report\.panels"):
-        report.report_options(config("report", "+report.panel=3"))
 
 
 def test_explore_writes_its_tables_and_page(tmp_path):

@@ -39,6 +39,10 @@ def test_algebra_matches_dense_float64(noise, length, stride, dtype, tolerance):
     grams = basis.T @ inverses @ basis
     scale = abs(grams).max((1, 2), keepdims=True)
     np.testing.assert_allclose(table.gram(covariance).numpy() / scale, grams / scale, rtol=0, atol=tolerance)
+    rows = table.transform(torch.from_numpy(basis.T).to(dtype).repeat(len(memory), 1, 1, 1))
+    np.testing.assert_allclose(
+        covariance.between(rows)[:, 0].numpy() / scale, grams / scale, rtol=0, atol=10 * tolerance
+    )
 
     x = np.random.default_rng(0).normal(size=(len(memory), 5, length)) @ np.linalg.cholesky(sigmas).mT
     quadratic = (table.quadratic_series(torch.from_numpy(x).to(dtype)) * covariance.terms).sum(1)
