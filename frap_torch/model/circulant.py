@@ -37,10 +37,10 @@ def alternating_signs(frequencies: int, device: torch.device) -> Tensor:
 
 
 def wave_variances(frequencies: int, device: torch.device) -> Tensor:
-    """(frequency, 2): the variances of the real and imaginary parts of white noise's orthonormal transform."""
+    """(frequency, 2): the variances of the real and imaginary parts of white noise's Fourier coefficients."""
     variances = torch.full((frequencies, 2), 0.5, dtype=torch.float64, device=device)
     variances[:: frequencies - 1] = variances.new_tensor([1, 0])
-    return variances
+    return variances / (2 * (frequencies - 1))
 
 
 def colour(amplitudes: Tensor, white: Tensor, length: int) -> Tensor:
@@ -48,7 +48,7 @@ def colour(amplitudes: Tensor, white: Tensor, length: int) -> Tensor:
 
     `amplitudes` is the square root of the embedding's eigenvalues times `wave_variances`.
     """
-    return torch.fft.irfft(torch.view_as_complex(white.mul_(amplitudes)), norm="ortho")[..., :length]
+    return torch.fft.irfft(torch.view_as_complex(white.mul_(amplitudes)), norm="forward").narrow(-1, 0, length)
 
 
 def draw_noise(noise: Noise, parameter: Tensor, replicates: int, length: int, generator: torch.Generator) -> Tensor:

@@ -31,16 +31,17 @@ class Covariance(NamedTuple):
 
     white_sd: Tensor  # (batch, 1, 1): sqrt(d)
     excess: Tensor  # (batch, 1, frequency, 2): the amplitudes with which `colour` draws from Sigma - d I
-    symbol: Tensor  # (batch, 1, frequency), complex: the circulant part of d Sigma^-1
+    symbol: Tensor  # (batch, 1, frequency), complex: the circulant part of d Sigma^-1, over the FFT size
     core: Tensor  # (batch, rank, rank): its low-rank part
     edges: Tensor  # (interval, rank)
     terms: Tensor  # (batch, term): the weights that sum a series of Sigma^-1
+    size: int  # of the FFT
 
     def pull(self, x: Tensor) -> Tensor:
         """d Sigma^-1 x for each row of x (batch, row, interval): the white part's mean, given the sum x."""
-        bulk = irfft(rfft(x, 2 * (self.symbol.shape[-1] - 1)).mul_(self.symbol))
-        ends = torch.bmm(x @ self.edges, self.core)
-        return bulk.flatten(0, 1)[:, : x.shape[-1]].addmm_(ends.flatten(0, 1), self.edges.T).view(x.shape)
+        bulk = irfft(rfft(x, self.size).mul_(self.symbol), norm="forward").view(-1, self.size)
+        ends = torch.bmm(x @ self.edges, self.core).flatten(0, 1)
+        return bulk.narrow(1, 0, x.shape[-1]).addmm_(ends, self.edges.T).view(x.shape)
 
     def solve(self, x: Tensor) -> Tensor:
         """Sigma^-1 x for each row of x."""
@@ -48,7 +49,7 @@ class Covariance(NamedTuple):
 
     def between(self, rows: Transformed) -> Tensor:
         """X Sigma^-1 X' (batch, group, row, row) for the rows X of each group."""
-        bulk = circulant_between(rows.waves, self.symbol.real.unsqueeze(1))
+        bulk = circulant_between(rows.waves, self.size * self.symbol.real.unsqueeze(1))
         return bulk.add_(rows.ends @ self.core.unsqueeze(1) @ rows.ends.mT).div_(self.white_sd.square().unsqueeze(1))
 
 
@@ -65,7 +66,7 @@ class CovarianceTable:
         gram = torch.stack([circulant_between(waves, symbol) for symbol in table.symbol]) + ends @ table.core @ ends.T
         by_power = (table.symbol * parseval_weights(self._size)).repeat_interleave(2, 1)
         self._gram = gram.to(device)
-        self._symbol, self._core = table.symbol.to(device), table.core.flatten(1).to(device)
+        self._symbol, self._core = (table.symbol / self._size).to(device), table.core.flatten(1).to(device)
         self._quadratic = torch.cat([by_power, table.core.flatten(1)], 1).T.contiguous().to(device)
         self._edges = table.edges.to(device, dtype)
         self._log_embedding = table.log_embedding.to(device)
@@ -95,6 +96,7 @@ class CovarianceTable:
             core=torch.mm(scaled, self._core).to(dtype).view(batch, rank, rank),
             edges=self._edges,
             terms=terms,
+            size=self._size,
         )
 
     def transform(self, rows: Tensor) -> Transformed:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.distributions import Distribution
 from torch.distributions.transforms import AffineTransform, SigmoidTransform
-from torch.nn.functional import grid_sample, logsigmoid
+from torch.nn.functional import logsigmoid
 
 from frap_torch.errors import FrapError
 from frap_torch.model.noise import MEMORY_LIMIT, Noise
@@ -18,7 +18,7 @@ from frap_torch.model.trends import CPU, Trend
 
 KERNEL_LIMIT = 16.0  # the sampler covers |log sigma| and |log phi| below this
 CELLS_PER_UNIT = 2048
-IMPOSSIBLE = -1e30  # stands for log 0, which interpolation would turn into NaN
+IMPOSSIBLE = -1e30  # stands for log 0, whose differences would be NaN
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +65,7 @@ def with_defaults(priors: Priors, trend: Trend, device: torch.device = CPU) -> P
 
 
 class PriorTable:
-    """Log densities of one or two independent unconstrained parameters, interpolated from a fine grid around 0.
+    """Log densities of one or two independent unconstrained parameters, as histograms with very fine cells.
 
     A table makes any distribution cheap to evaluate on any device, with none of the argument checks that would
     stall it, and gives starting values without touching the global random state.
@@ -73,12 +73,9 @@ class PriorTable:
 
     def __init__(self, log_density: Tensor) -> None:
         parameters, cells = log_density.shape
-        limit = (cells // 2) / CELLS_PER_UNIT
-        self.values, self.grid = log_density, _grid(limit).to(log_density.device)
-        # `grid_sample` interpolates in one operation. It reads the table as an image with a row per parameter.
-        self._image = log_density[None, None]
-        self._rows = log_density.new_tensor([[0, -1], [0, 1]][:parameters])
-        self._columns = log_density.new_tensor([1 / limit, 0])
+        self.values, self.grid = log_density, _grid((cells // 2) / CELLS_PER_UNIT).to(log_density.device)
+        self._borders = (self.grid[1:] + self.grid[:-1]) / 2
+        self._starts = cells * torch.arange(parameters, device=log_density.device)
 
     def to(self, device: torch.device) -> PriorTable:
         """The same table on another device."""
@@ -86,8 +83,7 @@ class PriorTable:
 
     def log_density(self, x: Tensor) -> Tensor:
         """The joint log density: (..., parameter) -> (...)."""
-        points = torch.addcmul(self._rows, x.reshape(1, -1, len(self.values), 1), self._columns)
-        return grid_sample(self._image, points, padding_mode="border", align_corners=True).view(x.shape).sum(-1)
+        return self.values.take(torch.bucketize(x, self._borders).add_(self._starts)).sum(-1)
 
     def quantile(self, level: Tensor) -> Tensor:
         """Each parameter's quantiles: (level,) -> (level, parameter)."""

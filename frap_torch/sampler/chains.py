@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from frap_torch.sampler import adaptation, membership, trend
-from frap_torch.sampler.latent import update_latents
+from frap_torch.sampler.latent import Last, update_latents
 from frap_torch.sampler.memory import MemoryStep, Move
 from frap_torch.sampler.pace import Pace, choose_pace
 from frap_torch.sampler.quiet import QuietStep
@@ -53,8 +53,9 @@ class Chains:
         # The first iterations let the latents and the trend settle at the starting values, which keeps chains apart.
         settling, early = iteration < min(10, self.warmup // 10), iteration < self.warmup // 4
         tails = settling or iteration % TAILS_EVERY == 0
+        last: Last = "tails" if tails else "reflect" if iteration % pace.draw_every else "quick"
         state.residual = update_latents(
-            state.residual, state.trend, self.data, self._covariance, self.random, pace.reflections, tails
+            state.residual, state.trend, self.data, self._covariance, self.random, pace.reflections, last
         )
         if not settling and self.model.noise.parameter:
             self._update_memory()
@@ -95,7 +96,7 @@ class Chains:
         walks = turn % (2 if self.iteration < self.warmup // 2 else 5) == 1
         propose = adaptation.propose_walk if walks else adaptation.propose_jump
         for profile in range(self.model.profiles):
-            proposal = propose(self.tuning, profile, self.state.kernel[:, profile], self.random)
+            proposal = propose(self.tuning, profile, self.state.kernel.select(1, profile), self.random)
             conditional, log_ratio = trend.update_kernel(
                 self.state, self.model, evidence, conditional, profile, proposal, self.random
             )

@@ -9,6 +9,7 @@ the slow, smooth modes much further than a draw does.
 from __future__ import annotations
 
 import math
+from typing import Literal
 
 import torch
 from torch import Tensor
@@ -19,22 +20,27 @@ from frap_torch.model.truncated import normal_above
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data
 
+Last = Literal["quick", "tails", "reflect"]
 # Standard deviations up to which `erfinv` still resolves a truncated normal's tail.
 QUICK_REACH = {torch.float32: 3.5, torch.float64: 6.0}
 
 
 def update_latents(
-    residual: Tensor, trend: Tensor, data: Data, covariance: Covariance, random: Random, reflections: int, tails: bool
+    residual: Tensor, trend: Tensor, data: Data, covariance: Covariance, random: Random, reflections: int, last: Last
 ) -> Tensor:
-    """A new residual. With `tails`, the slower draw that reaches any distance is used."""
+    """A new residual. The `last` move of x is a quick draw, a slower one that reaches the tails, or a reflection."""
     x, sign = residual.flatten(1, 2), data.sign.flatten(1, 2)
     bound = torch.addcmul(data.slack, data.sign, trend, value=-1).flatten(1, 2)  # the data say sign * x >= bound
     smooth = draw_smooth(x, covariance, random)
     for _ in range(reflections):
         x = reflect(x, smooth, sign, bound)
         smooth.lerp_(x - covariance.pull(x), 2)
-    draw = draw_truncated if tails else draw_truncated_quickly
-    return data.without_padding(draw(x, smooth, covariance.white_sd, sign, bound, random).view(residual.shape))
+    if last == "reflect":
+        x = reflect(x, smooth, sign, bound)
+    else:
+        draw = draw_truncated if last == "tails" else draw_truncated_quickly
+        x = draw(x, smooth, covariance.white_sd, sign, bound, random)
+    return data.without_padding(x.view(residual.shape))
 
 
 def draw_smooth(x: Tensor, covariance: Covariance, random: Random) -> Tensor:

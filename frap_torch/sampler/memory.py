@@ -35,6 +35,7 @@ class MemoryStep:
         length, coefficients = model.basis.shape
         self._half_size = (rows * length + model.profiles * coefficients) / 2
         self._fixed_series = -rows / 2 * self._table.logdet - self._half_size * self._table.log_envelope
+        self._log_envelope = self._table.log_envelope.expand_as(self._fixed_series)
         self._grid = torch.arange(
             GRID_SPACING / 2 - MEMORY_LIMIT, MEMORY_LIMIT, GRID_SPACING, dtype=rows.dtype, device=rows.device
         )
@@ -55,15 +56,14 @@ class MemoryStep:
             # The centre does not depend on the current value, so the reflection is its own inverse.
             proposal = torch.lerp(state.memory, self._centre(series), 2 if move == "reflect" else 1)
         pair = torch.stack([state.memory, proposal], 1)
-        terms = self._table.terms(pair)
-        log_quadratic = torch.bmm(terms, series.unsqueeze(-1)).log_()
-        density = torch.bmm(terms, self._fixed_series.unsqueeze(-1)).squeeze(-1)
-        density.addcmul_(self._half_size, log_quadratic.squeeze(-1), value=-1)
-        log_ratio = density.add_(self._prior.log_density(pair.unsqueeze(-1))).diff()
+        stacked = torch.stack([series, self._fixed_series, self._log_envelope], -1)
+        quadratic, fixed, log_envelope = torch.bmm(self._table.terms(pair), stacked).unbind(-1)
+        density = self._prior.log_density(pair.unsqueeze(-1)).add_(fixed)
+        log_ratio = density.addcmul_(self._half_size, quadratic.log(), value=-1).diff()
         accepted = random.accept(log_ratio).long()
         state.memory = pair.gather(1, accepted).squeeze(1)
-        log_quadratic = log_quadratic.squeeze(-1).add_(terms @ self._table.log_envelope).gather(1, accepted)
-        rescale(state, random.gamma(self._half_size).mul_(2.0).div_(log_quadratic.exp_()).sqrt_())
+        quadratic = (quadratic * log_envelope.exp()).gather(1, accepted)
+        rescale(state, random.gamma(self._half_size).mul_(2.0).div_(quadratic).sqrt_())
         return log_ratio.squeeze(1)
 
     def _centre(self, series: Tensor) -> Tensor:

@@ -73,12 +73,14 @@ def update_kernel(
 
     Returns the conditional after the step, and the log acceptance ratio.
     """
-    kernel, precision, logdet = state.kernel.clone(), state.precision.clone(), state.logdet.clone()
-    kernel[:, profile], log_hastings = proposal
-    precision[:, profile], logdet[:, profile] = model.trend.precision(kernel[:, profile])
+    value, log_hastings = proposal
+    precision, logdet = model.trend.precision(value)
+    kernel = state.kernel.select_scatter(value, 1, profile)
+    precision = state.precision.select_scatter(precision, 1, profile)
+    logdet = state.logdet.select_scatter(logdet, 1, profile)
     proposed = condition(evidence, state.weights, precision, logdet)
-    log_prior = model.kernel_prior.log_density(torch.stack([kernel[:, profile], state.kernel[:, profile]]))
-    log_ratio = proposed.log_marginal - current.log_marginal + (log_prior[0] - log_prior[1]) + log_hastings
+    log_prior = model.kernel_prior.log_density(torch.stack([state.kernel.select(1, profile), value], 1)).diff()
+    log_ratio = (proposed.log_marginal - current.log_marginal).add_(log_prior.squeeze(1)).add_(log_hastings)
     accepted = random.accept(log_ratio)
     state.kernel = choose(accepted, kernel, state.kernel)
     state.precision = choose(accepted, precision, state.precision)

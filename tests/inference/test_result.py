@@ -66,12 +66,14 @@ def test_a_fit_in_format_1_opens_whole():
     np.testing.assert_allclose(ndtr(fit.trend()), fit.posterior["prob"], atol=1e-5)
 
 
-def test_a_checkpoint_in_format_1_resumes(tmp_path):
+def test_a_checkpoint_in_format_1_resumes(tmp_path, caplog):
+    caplog.set_level("INFO", "frap_torch")
     stored, checkpoint = ft.load(STORED / "fit-format-1.nc"), tmp_path / "checkpoint.npz"
     checkpoint.write_bytes((STORED / "checkpoint-format-1.npz").read_bytes())
     options = {name: stored.settings[name] for name in ("chains", "warmup", "draws", "seed", "basis_size")}
     resumed = ft.fit(stored.events, **options, checkpoint=checkpoint, device="cpu", progress=False).posterior["hurst"]
     np.testing.assert_allclose(resumed[:, :5], stored.posterior["hurst"][:, :5], rtol=1e-12)  # the stored draws
+    assert "at iteration 15" in caplog.text
     assert resumed.shape == stored.posterior["hurst"].shape
 
 

@@ -16,13 +16,14 @@ def filled(**priors):
 
 @pytest.mark.parametrize("noise", ["fgn", "ar1"])
 def test_default_memory_prior_is_standard_normal(noise):
-    x = torch.linspace(-7, 7, 1001, dtype=torch.float64) + 1e-4
+    x = (torch.arange(-7 * 2**14, 7 * 2**14, dtype=torch.float64) + 0.5) / 2**14  # eight points in each cell
     found = memory_prior(filled(), NOISES[noise]).log_density(x[:, None])
-    np.testing.assert_allclose(found, stats.norm.logpdf(x), atol=1e-7)
+    np.testing.assert_allclose(found.exp().cumsum(0) / 2**14, stats.norm.cdf(x + 2**-15), rtol=0, atol=1e-7)
+    np.testing.assert_allclose(found, stats.norm.logpdf(x), rtol=0, atol=7 / 4096)
 
 
 def test_kernel_prior_includes_the_jacobian_of_the_log():
-    x = torch.tensor([[0.3, -2.0], [-1.234, 0.1]], dtype=torch.float64)
+    x = torch.tensor([[0.375, -2.0], [-1.25, 0.125]], dtype=torch.float64)
     expected = stats.gamma(2, scale=1 / 3).logpdf(x[:, 0].exp()) + x[:, 0].numpy()
     expected += stats.norm(np.log(0.2), 0.75).logpdf(x[:, 1])
     np.testing.assert_allclose(kernel_prior(filled(amplitude=dist.Gamma(2.0, 3.0))).log_density(x), expected, atol=1e-6)

@@ -38,8 +38,8 @@ def test_latent_step_matches_rejection_sampling(hurst, reflections):
     table = CovarianceTable(NOISES["fgn"], torch.ones(6, 1, dtype=torch.float64), torch.float64, CPU)
     covariance, trend = table.at(torch.tensor([hurst], dtype=torch.float64).logit()), torch.from_numpy(mean)
     residual = data.sign - trend
-    for _ in range(40):
-        residual = update_latents(residual, trend, data, covariance, random, reflections, tails=False)
+    for last in ["quick", "reflect"] * 25:
+        residual = update_latents(residual, trend, data, covariance, random, reflections, last)
 
     def moments(w):
         return np.concatenate([w, (w[:, :, None] * w[:, None]).reshape(len(w), -1)], 1)

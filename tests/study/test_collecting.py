@@ -1,6 +1,7 @@
 import math
 import re
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -141,3 +142,9 @@ def test_published_figures_are_those_in_the_papers_source(shared_data, caption, 
     keys = ["tau", "hurst", "replicates", "function"]
     table = published().pivot(index=keys, columns="measure", values="published")[measures].dropna()
     assert table.to_numpy().reshape(-1, 10).tolist() == printed
+
+
+def test_a_study_in_format_1_opens_whole():
+    study = read_study(Path(__file__).parent / "stored" / "format-1")
+    assert study.cells[["function", "status", "fits"]].to_numpy().tolist() == [["f1", "finished", 2]]
+    assert study.fits["hurst_mean"].tolist() == pytest.approx([0.468996, 0.593400], abs=1e-6)
