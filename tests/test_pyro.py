@@ -148,7 +148,6 @@ def test_nuts_agrees_with_the_gibbs_sampler():
 
     for first, second in zip(quantities(gibbs), quantities({k: v.numpy() for k, v in nuts.items()}), strict=True):
         error = np.hypot(array_stats.mcse(first), array_stats.mcse(second))
-        print(f"Gibbs {first.mean():.4f}, NUTS {second.mean():.4f}, error of the difference {error:.4f}")
         assert abs(first.mean() - second.mean()) < 4 * error < first.std()
 
 

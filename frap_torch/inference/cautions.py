@@ -111,6 +111,6 @@ def _unresolved_trend(fit: Fit) -> Iterator[str]:
         if np.any(flags):
             who = "a profile" if "profile" in flags.dims else _named(_flagged(flags), fit)
             yield (
-                f"The trend of {who} changes faster than basis_size={size} can follow, and what it misses counts "
-                f"as memory. Try basis_size={2 * size}."
+                f"The trend of {who} may change faster than basis_size={size} can follow, and what it misses "
+                f"counts as memory. Try basis_size={2 * size}."
             )

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import psutil
@@ -259,8 +260,10 @@ def test_the_workers_of_a_stopped_sweep_save_and_end(tmp_path, number, send):
     command = [sys.executable, "-m", "frap_torch", "study", "-m", "hurst=0.5,0.6,0.7,0.8", "data_sets=1", f"out={out}"]
     command += ["sampler.warmup=10000000", "checkpoint_seconds=1e9", "progress=true"]
     command += ["hydra/launcher=local", "hydra.launcher.n_jobs=2"]
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs ignore it
     with log.open("w") as file:
-        sweep = subprocess.Popen(command, env=os.environ | ENVIRONMENT, stdout=file, stderr=file, process_group=0)
+        options = {"env": os.environ | ENVIRONMENT, "process_group": 0, "preexec_fn": heed}
+        sweep = subprocess.Popen(command, stdout=file, stderr=file, **options)
     try:
         wait_until(lambda: log.read_text().count("iteration 0 of") == 2)
         time.sleep(0.5)

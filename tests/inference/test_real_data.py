@@ -17,7 +17,6 @@ def test_rivendell_posteriors(shared_data):
     table = ft.fit(events, target_ess=400, progress=False).summary()
     for species, (mean, sd, prob) in EXPECTED.items():
         hurst = table.loc["hurst"].loc[species]
-        print(species, hurst.round(4).to_dict())
         assert hurst["mean"] == pytest.approx(mean, abs=0.01)
         assert hurst["sd"] == pytest.approx(sd, rel=0.15)
         assert table.loc["mean_prob"].loc[species, "mean"] == pytest.approx(prob, abs=0.01)

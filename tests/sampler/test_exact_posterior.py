@@ -103,6 +103,5 @@ def test_moments_match_rejection_sampling(trend, noise, events, dtype, flat):
 
     error = np.sqrt(exact.var(0) / len(exact) + sampled.var(0) / len(sampled))
     scores = (sampled.mean(0) - exact.mean(0)) / error
-    print(len(exact), scores.round(1))
     assert len(exact) > 500
     assert abs(scores).max() < 4
