@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import resource
+import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -22,6 +23,11 @@ STEPS = {  # (series, replicate, interval), and ten times one of them
 }
 
 
+def peak_memory() -> int:
+    """Bytes, on Linux. `getrusage` would include the peak of the process that started this one."""
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
 def cost(shape: tuple[int, int, int]) -> tuple[float, float, float]:
     """Set-up seconds, milliseconds per iteration, and the growth of the peak memory in MB, with 4 chains."""
     series, replicates, length = shape
@@ -30,7 +36,7 @@ def cost(shape: tuple[int, int, int]) -> tuple[float, float, float]:
     Job([events], Settings(), None, Execution(device="cpu")).start()
     set_up = time.process_time() - start
     iteration = Sampler(events, warmup=48, draws=96).advance().seconds / 96
-    return set_up, 1e3 * iteration, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before) / 1e6
+    return set_up, 1e3 * iteration, (peak_memory() - before) / 1e6
 
 
 def report() -> None:
