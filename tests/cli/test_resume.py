@@ -237,7 +237,8 @@ def test_ctrl_c_in_python_returns_the_draws_so_far(monkeypatch, tmp_path):
     part = ft.fit(events, **options)
     rest = ft.fit(events, **options)
     assert (part.partial, rest.partial) == (True, False)
-    xr.testing.assert_equal(part.posterior["hurst"], whole.posterior["hurst"].isel(draw=slice(12)))
+    # The last bit of torch's sigmoid depends on the length of its input.
+    xr.testing.assert_allclose(part.posterior["hurst"], whole.posterior["hurst"].isel(draw=slice(12)), 1e-15, 0)
     xr.testing.assert_identical(rest.posterior, whole.posterior)
     assert signal.getsignal(signal.SIGINT) == handler
 
