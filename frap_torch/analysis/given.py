@@ -13,7 +13,7 @@ import xarray as xr
 from torch import Tensor
 
 from frap_torch.errors import FrapError
-from frap_torch.model.noise import NOISES, Noise
+from frap_torch.model.noise import Noise, choose_noise
 
 ROW = ("replicate", "interval")
 EDGE = 1e-4  # how near H and rho may come to the ends of their range, where the covariance is singular
@@ -36,9 +36,7 @@ class Given:
 
 def line_up(events: xr.DataArray, mean: Any, hurst: Any, rho: Any, particles: int, device: torch.device) -> Given:
     """Broadcast validated events against a trend and a noise parameter."""
-    if hurst is not None and rho is not None:
-        raise FrapError("Give hurst (fractional noise) or rho (AR(1) noise), not both.")
-    noise, value = (NOISES["ar1"], 0.0 if rho is None else rho) if hurst is None else (NOISES["fgn"], hurst)
+    noise, value = choose_noise(hurst, rho)
     arrays = events, checked_mean(mean, events), checked_parameter(noise, value, events)
     try:
         events, trend, parameter = xr.align(*arrays, join="exact")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 from hydra import compose
 from omegaconf import DictConfig
 
@@ -10,9 +12,15 @@ from frap_torch.errors import FrapError
 SECTIONS = ("data", "sampler", "priors", "report")
 
 
+@cache
+def _default_config(task: str) -> DictConfig:
+    """Composing takes a tenth of a second, and a sweep checks every job."""
+    return compose(task)
+
+
 def check_keys(cfg: DictConfig, task: str) -> None:
     """Raise unless the config has the keys of the task's default one."""
-    default = compose(task)
+    default = _default_config(task)
     _compare(cfg, default, "", task)
     for section in SECTIONS:
         if section in default:
@@ -24,6 +32,7 @@ def check_keys(cfg: DictConfig, task: str) -> None:
 
 def _compare(given: DictConfig, known: DictConfig, prefix: str, task: str) -> None:
     listed = f"`frap {task} --help` lists the settings."
-    for key in set(given).symmetric_difference(known):
-        problem = "is not a setting of this task" if key in set(given) else "cannot be removed"
-        raise FrapError(f"{prefix}{key!s} {problem}. {listed}")
+    if added := set(given) - set(known):
+        raise FrapError(f"{prefix}{added.pop()!s} is not a setting of this task. {listed}")
+    if removed := set(known) - set(given):
+        raise FrapError(f"{prefix}{removed.pop()!s} cannot be removed. {listed}")

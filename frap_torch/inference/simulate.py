@@ -15,7 +15,7 @@ from frap_torch.inference.events import as_events
 from frap_torch.inference.limits import GB, available_memory
 from frap_torch.inference.settings import resolve_device, whole_number
 from frap_torch.model.circulant import draw_noise
-from frap_torch.model.noise import NOISES, Noise
+from frap_torch.model.noise import Noise, choose_noise
 from frap_torch.sampler.randomness import make_generator
 
 BYTES_PER_INTERVAL = 100
@@ -84,9 +84,7 @@ def _array(name: str, value: Any, dimensions: int) -> np.ndarray:
 
 
 def _noise(hurst: ArrayLike | None, rho: ArrayLike | None) -> tuple[Noise, np.ndarray]:
-    if hurst is not None and rho is not None:
-        raise FrapError("Give hurst (fractional noise) or rho (AR(1) noise), not both.")
-    noise, value = (NOISES["ar1"], 0.0 if rho is None else rho) if hurst is None else (NOISES["fgn"], hurst)
+    noise, value = choose_noise(hurst, rho)
     parameter = _array(str(noise.parameter), value, 1)
     if not ((parameter > noise.lower) & (parameter < 1)).all():
         raise FrapError(f"{noise.parameter} must lie strictly between {noise.lower:g} and 1, not {value}.")

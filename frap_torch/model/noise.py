@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -105,3 +106,10 @@ def get_noise(name: str) -> Noise:
     if not isinstance(name, str) or name not in NOISES:
         raise FrapError(f"noise={name!r} is not known. Use one of: {', '.join(NOISES)}.")
     return NOISES[name]
+
+
+def choose_noise(hurst: Any, rho: Any) -> tuple[Noise, Any]:
+    """The family whose parameter is given, and that value, unchecked. With neither, it is AR(1) at rho = 0."""
+    if hurst is not None and rho is not None:
+        raise FrapError("Give hurst (fractional noise) or rho (AR(1) noise), not both.")
+    return (NOISES["ar1"], 0.0 if rho is None else rho) if hurst is None else (NOISES["fgn"], hurst)

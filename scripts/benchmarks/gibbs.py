@@ -50,7 +50,8 @@ class Sampler:
 
     def measurement(self) -> Measurement:
         """The draws so far."""
-        hurst, prob = (self.fit().posterior[name].to_numpy() for name in ("hurst", "prob"))
+        posterior = self.fit().posterior
+        hurst, prob = posterior["hurst"].to_numpy(), posterior["prob"].to_numpy()
         return Measurement(self.seconds, hurst, prob.reshape(*prob.shape[:2], -1))
 
 
