@@ -10,16 +10,16 @@ from frap_torch.errors import FrapError, FrapWarning
 
 if TYPE_CHECKING:
     from frap_torch import checks, explore, plot, pyro
-    from frap_torch.analysis.bayes_factor import bayes_factor
-    from frap_torch.analysis.comparison import compare
-    from frap_torch.analysis.dic import dic
-    from frap_torch.analysis.forecast import forecast
-    from frap_torch.analysis.likelihood import log_likelihood
-    from frap_torch.analysis.mmpp import fit_mmpp
-    from frap_torch.analysis.selection import choose_profiles, compare_noise
+    from frap_torch.analysis.compare.bayes_factor import bayes_factor
+    from frap_torch.analysis.compare.comparison import compare
+    from frap_torch.analysis.compare.dic import dic
+    from frap_torch.analysis.compare.selection import choose_profiles, compare_noise
+    from frap_torch.analysis.mmpp.fit import fit_mmpp
+    from frap_torch.analysis.prediction.forecast import forecast
+    from frap_torch.analysis.prediction.likelihood import log_likelihood
     from frap_torch.data import example_events, read_events
     from frap_torch.inference.fit import fit, fit_mixed
-    from frap_torch.inference.result import Fit, load
+    from frap_torch.inference.results.fit import Fit, load
     from frap_torch.inference.simulate import simulate
     from frap_torch.model.priors import Priors
 
@@ -27,20 +27,20 @@ __version__ = "0.1.0"
 
 _NAMESPACES = ("checks", "explore", "plot", "pyro")
 _HOMES = {
-    "bayes_factor": "analysis.bayes_factor",
-    "compare": "analysis.comparison",
-    "dic": "analysis.dic",
-    "forecast": "analysis.forecast",
-    "log_likelihood": "analysis.likelihood",
-    "fit_mmpp": "analysis.mmpp",
-    "choose_profiles": "analysis.selection",
-    "compare_noise": "analysis.selection",
+    "bayes_factor": "analysis.compare.bayes_factor",
+    "compare": "analysis.compare.comparison",
+    "dic": "analysis.compare.dic",
+    "forecast": "analysis.prediction.forecast",
+    "log_likelihood": "analysis.prediction.likelihood",
+    "fit_mmpp": "analysis.mmpp.fit",
+    "choose_profiles": "analysis.compare.selection",
+    "compare_noise": "analysis.compare.selection",
     "example_events": "data",
     "read_events": "data",
     "fit": "inference.fit",
     "fit_mixed": "inference.fit",
-    "Fit": "inference.result",
-    "load": "inference.result",
+    "Fit": "inference.results.fit",
+    "load": "inference.results.fit",
     "simulate": "inference.simulate",
     "Priors": "model.priors",
 }

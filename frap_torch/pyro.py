@@ -20,10 +20,10 @@ from frap_torch.errors import FrapError
 from frap_torch.inference.events import as_events
 from frap_torch.inference.job import as_priors
 from frap_torch.inference.settings import whole_number
-from frap_torch.model.innovations import Block, innovation_blocks
+from frap_torch.model.covariance.innovations import Block, innovation_blocks
+from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import NOISES
 from frap_torch.model.priors import Priors, with_defaults
-from frap_torch.model.trends import make_trend
 
 __all__ = ["FractionalGaussianNoise", "frap_model", "sample_events", "sample_hurst", "sample_trend"]
 

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from scipy.special import ndtri
 
-from frap_torch.analysis.estimators import hurst_estimates
-from frap_torch.model.circulant import draw_noise
+from frap_torch.analysis.explore.estimators import hurst_estimates
+from frap_torch.model.covariance.circulant import draw_noise
 from frap_torch.model.noise import get_noise
 
 DATA_SETS, REPLICATES, LENGTH = 100, 10, 180

@@ -1,4 +1,4 @@
-"""Write tests/analysis/reference_estimates.json: what independent packages give on three fixed 0/1 series.
+"""Write tests/analysis/explore/reference_estimates.json: what independent packages give on three fixed 0/1 series.
 
 Needs dcor, pyelw and nolds 0.6.2 (with setuptools below 80; 0.6.3 does not import on Python 3.11), and Rscript with
 pracma and fracdiff. None is a dependency of frap_torch.
@@ -14,7 +14,7 @@ import nolds
 import numpy as np
 from pyelw import LW
 
-TARGET = Path(__file__).resolve().parents[1] / "tests" / "analysis" / "reference_estimates.json"
+TARGET = Path(__file__).resolve().parents[1] / "tests" / "analysis/explore/reference_estimates.json"
 # 360 intervals each, eight to a byte: thresholded fractional Gaussian noise.
 SERIES = {
     "H 0.8": "d4003d31840000020ee7b87ff71000000dbf243bbe1ff6fc0c03ef6ffe3bf2800034e7efffff601f8000320584",

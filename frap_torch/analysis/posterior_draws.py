@@ -12,7 +12,7 @@ from torch import Tensor
 
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.events import with_series
-from frap_torch.inference.result import Fit
+from frap_torch.inference.results.fit import Fit
 from frap_torch.model.noise import get_noise
 
 

@@ -6,9 +6,9 @@ import logging
 
 from omegaconf import DictConfig, OmegaConf
 
-from frap_torch.analysis.comparison import compare_fits
-from frap_torch.analysis.dic import check_draws
-from frap_torch.analysis.selection import profile_counts
+from frap_torch.analysis.compare.comparison import compare_fits
+from frap_torch.analysis.compare.dic import check_draws
+from frap_torch.analysis.compare.selection import profile_counts
 from frap_torch.cli.compare import write_comparison
 from frap_torch.cli.options import events_from, output_folder, settings_from
 from frap_torch.cli.report import report_options, write_outputs

@@ -11,7 +11,7 @@ from frap_torch.cli.options import output_folder, plain, priors_from
 from frap_torch.data.spreadsheet import write_csv
 from frap_torch.errors import FrapError
 from frap_torch.files import write_text
-from frap_torch.inference.result import Fit, load
+from frap_torch.inference.results.fit import Fit, load
 from frap_torch.report.evidence import ReportOptions, gather
 from frap_torch.report.findings import findings
 from frap_torch.report.fit_page import fit_page

@@ -15,10 +15,10 @@ from omegaconf import DictConfig
 
 from frap_torch.cli.options import priors_from, settings_from
 from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.cautions import cautions
 from frap_torch.inference.job import Job, differences, identity
-from frap_torch.inference.result import Fit, load
-from frap_torch.inference.runner import run_job
+from frap_torch.inference.results.cautions import cautions
+from frap_torch.inference.results.fit import Fit, load
+from frap_torch.inference.running.runner import run_job
 from frap_torch.inference.settings import Execution, Settings
 
 log = logging.getLogger("frap_torch")

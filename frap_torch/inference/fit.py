@@ -11,10 +11,10 @@ from typing import Any
 import torch
 
 from frap_torch.errors import FrapWarning
-from frap_torch.inference.cautions import cautions
 from frap_torch.inference.job import Job
-from frap_torch.inference.result import Fit
-from frap_torch.inference.runner import run_job
+from frap_torch.inference.results.cautions import cautions
+from frap_torch.inference.results.fit import Fit
+from frap_torch.inference.running.runner import run_job
 from frap_torch.inference.settings import Execution, Settings, whole_number
 from frap_torch.model.priors import Priors
 

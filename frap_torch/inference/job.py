@@ -16,10 +16,10 @@ from frap_torch.errors import FrapError
 from frap_torch.inference.events import as_events, with_series
 from frap_torch.inference.limits import check_limits
 from frap_torch.inference.settings import DTYPES, Execution, Settings
-from frap_torch.model.covariance import CovarianceTable
+from frap_torch.model.covariance.table import CovarianceTable
+from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import get_noise, subsampled
 from frap_torch.model.priors import Priors, kernel_prior, memory_prior, with_defaults
-from frap_torch.model.trends import make_trend
 from frap_torch.sampler.chains import Chains
 from frap_torch.sampler.state import Model
 

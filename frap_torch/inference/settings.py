@@ -11,8 +11,8 @@ from typing import Any
 import torch
 
 from frap_torch.errors import FrapError
+from frap_torch.model.mean.trends import TRENDS
 from frap_torch.model.noise import get_noise
-from frap_torch.model.trends import TRENDS
 
 DTYPES = {"float32": torch.float32, "float64": torch.float64}
 

@@ -14,7 +14,7 @@ from frap_torch.errors import FrapError
 from frap_torch.inference.events import as_events
 from frap_torch.inference.limits import GB, available_memory
 from frap_torch.inference.settings import resolve_device, whole_number
-from frap_torch.model.circulant import draw_noise
+from frap_torch.model.covariance.circulant import draw_noise
 from frap_torch.model.noise import Noise, choose_noise
 from frap_torch.sampler.randomness import make_generator
 

@@ -13,8 +13,8 @@ from torch.distributions.transforms import AffineTransform, SigmoidTransform
 from torch.nn.functional import logsigmoid
 
 from frap_torch.errors import FrapError
+from frap_torch.model.mean.trends import CPU, Trend
 from frap_torch.model.noise import MEMORY_LIMIT, Noise
-from frap_torch.model.trends import CPU, Trend
 
 KERNEL_LIMIT = 16.0  # the sampler covers |log sigma| and |log phi| below this
 CELLS_PER_UNIT = 2048

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 
-from frap_torch.analysis.scales import lemma_probability
+from frap_torch.analysis.explore.scales import lemma_probability
 from frap_torch.analysis.series_axis import ratio
 from frap_torch.errors import FrapError
 from frap_torch.inference.events import as_events

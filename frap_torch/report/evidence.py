@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from frap_torch.analysis.bayes_factor import bayes_factor
-from frap_torch.analysis.calibration import calibration
-from frap_torch.analysis.comparison import FAVOURED, UNDECIDED, Comparison
-from frap_torch.analysis.discrepancies import STATISTICS
-from frap_torch.analysis.mmpp import fit_mmpp
+from frap_torch.analysis.checks.calibration import calibration
+from frap_torch.analysis.checks.discrepancies import STATISTICS
+from frap_torch.analysis.checks.predictive import FEWEST_DRAWS, MISFIT_LEVEL, predictive_check
+from frap_torch.analysis.compare.bayes_factor import bayes_factor
+from frap_torch.analysis.compare.comparison import FAVOURED, UNDECIDED, Comparison
+from frap_torch.analysis.compare.selection import compare_noise
+from frap_torch.analysis.mmpp.fit import fit_mmpp
 from frap_torch.analysis.posterior_draws import is_mixed
-from frap_torch.analysis.predictive import FEWEST_DRAWS, MISFIT_LEVEL, predictive_check
-from frap_torch.analysis.selection import compare_noise
 from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.cautions import cautions
-from frap_torch.inference.result import Fit
+from frap_torch.inference.results.cautions import cautions
+from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.noise import get_noise
 from frap_torch.report.exploration import Exploration, display_names, event_counts, explore

@@ -11,9 +11,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from frap_torch.analysis.dependence import distance_autocorrelation, periodogram
-from frap_torch.analysis.estimators import hurst_estimates
-from frap_torch.analysis.scales import scale_probabilities
+from frap_torch.analysis.explore.dependence import distance_autocorrelation, periodogram
+from frap_torch.analysis.explore.estimators import hurst_estimates
+from frap_torch.analysis.explore.scales import scale_probabilities
 from frap_torch.analysis.series_axis import ratio, stacked
 from frap_torch.inference.settings import whole_number
 from frap_torch.report import data_plots, style

@@ -6,7 +6,7 @@ from collections import Counter
 
 import pandas as pd
 
-from frap_torch.analysis.discrepancies import STATISTICS
+from frap_torch.analysis.checks.discrepancies import STATISTICS
 from frap_torch.report.evidence import ENOUGH, OPEN, RULED_OUT, UNRELIABLE, Evidence
 from frap_torch.report.fit_plots import NO_MEMORY, SYMBOLS
 from frap_torch.report.page import Text, listed

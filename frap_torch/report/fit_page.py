@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from frap_torch.analysis.comparison import MARGIN
-from frap_torch.analysis.discrepancies import STATISTICS
-from frap_torch.analysis.predictive import MISFIT_LEVEL
-from frap_torch.inference.diagnostics import MAX_RHAT, MIN_ESS
+from frap_torch.analysis.checks.discrepancies import STATISTICS
+from frap_torch.analysis.checks.predictive import MISFIT_LEVEL
+from frap_torch.analysis.compare.comparison import MARGIN
+from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS
 from frap_torch.report import check_plots, data_plots, fit_plots, style
 from frap_torch.report.evidence import UNRELIABLE, Evidence, ReportOptions, comparison_tables
 from frap_torch.report.exploration import describe, exploration_sections, name_cell, omitted_panels, series_with_panels

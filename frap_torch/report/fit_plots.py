@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from frap_torch.analysis.posterior_draws import check_fit, is_mixed
 from frap_torch.analysis.series_axis import ratio, stacked
 from frap_torch.errors import FrapError
-from frap_torch.inference.result import Fit
+from frap_torch.inference.results.fit import Fit
 from frap_torch.model.noise import get_noise
 from frap_torch.report import style
 from frap_torch.report.data_plots import pooled_counts

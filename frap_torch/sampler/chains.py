@@ -14,7 +14,7 @@ from torch import Tensor
 
 from frap_torch.sampler import adaptation, membership, trend
 from frap_torch.sampler.latent import Last, update_latents
-from frap_torch.sampler.memory import MemoryStep, Move
+from frap_torch.sampler.noise import MemoryStep, Move
 from frap_torch.sampler.pace import Pace, choose_pace
 from frap_torch.sampler.quiet import QuietStep
 from frap_torch.sampler.randomness import Random

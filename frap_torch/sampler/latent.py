@@ -14,8 +14,8 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from frap_torch.model.circulant import colour
-from frap_torch.model.covariance import Covariance
+from frap_torch.model.covariance.circulant import colour
+from frap_torch.model.covariance.table import Covariance
 from frap_torch.model.truncated import normal_above
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data

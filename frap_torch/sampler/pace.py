@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from frap_torch.model.covariance import Covariance
+from frap_torch.model.covariance.table import Covariance
 from frap_torch.sampler.state import Data, Model, State
 
 

@@ -14,7 +14,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from frap_torch.model.covariance import Covariance, Transformed
+from frap_torch.model.covariance.table import Covariance, Transformed
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import UNBOUNDED, Data, Model, State
 from frap_torch.sampler.trend import factor_precision

@@ -12,10 +12,10 @@ import torch
 from torch import Tensor
 from torch.fft import irfft, rfft
 
-from frap_torch.model.covariance import CovarianceTable
+from frap_torch.model.covariance.table import CovarianceTable
+from frap_torch.model.mean.trends import Trend
 from frap_torch.model.noise import Noise
 from frap_torch.model.priors import PriorTable
-from frap_torch.model.trends import Trend
 
 UNBOUNDED = 1e30  # finite, so that no product with it is NaN
 NEARBY = 0.025  # of the window

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from frap_torch.model.covariance import Covariance
+from frap_torch.model.covariance.table import Covariance
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State, choose
 

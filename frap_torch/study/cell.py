@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from frap_torch.analysis.dic import LEAST_DRAWS
+from frap_torch.analysis.compare.dic import LEAST_DRAWS
 from frap_torch.errors import FrapError
 from frap_torch.inference.job import Job
 from frap_torch.inference.limits import GB, MAX_LATENTS, memory_needed

@@ -6,10 +6,10 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-from frap_torch.analysis.dic import estimate_dic
+from frap_torch.analysis.compare.dic import estimate_dic
 from frap_torch.errors import FrapError
 from frap_torch.inference.job import Job
-from frap_torch.inference.runner import run_job
+from frap_torch.inference.running.runner import run_job
 from frap_torch.inference.settings import Execution
 from frap_torch.study.cell import Cell, batches
 from frap_torch.study.scores import score

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import ndtr
 
-from frap_torch.inference.diagnostics import ess, rhat
-from frap_torch.inference.result import Fit
+from frap_torch.inference.results.diagnostics import ess, rhat
+from frap_torch.inference.results.fit import Fit
 from frap_torch.study.design import DataSet, Design
 
 DRAW = ("chain", "draw")

@@ -11,8 +11,8 @@ import torch
 from benchmarks.cases import Measurement
 
 from frap_torch.inference.job import Job
-from frap_torch.inference.labelling import label_results
-from frap_torch.inference.result import Fit
+from frap_torch.inference.results.fit import Fit
+from frap_torch.inference.running.assembly import label_results
 from frap_torch.inference.settings import Execution, Settings
 from frap_torch.sampler.loop import Run
 

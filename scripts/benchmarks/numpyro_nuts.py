@@ -14,7 +14,7 @@ from benchmarks.cases import Measurement
 from jax.scipy.linalg import solve_triangular
 from numpyro.infer import NUTS
 
-from frap_torch.model.trends import make_trend
+from frap_torch.model.mean.trends import make_trend
 
 jax.config.update("jax_enable_x64", True)
 WARMUP, CHUNK = 400, 10

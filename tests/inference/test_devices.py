@@ -12,7 +12,7 @@ from torch.utils._pytree import tree_leaves
 import frap_torch as ft
 from frap_torch.inference.job import Job
 from frap_torch.inference.settings import Execution, Settings
-from frap_torch.model.tabulation import tabulate
+from frap_torch.model.covariance.tabulation import tabulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
 MODELS = [{}, {"trend": "paper", "dtype": "float64"}, {"noise": "ar1"}, {"noise": "independent"}, {"profiles": 2}]

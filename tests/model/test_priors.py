@@ -5,9 +5,9 @@ import torch
 from scipy import stats
 
 from frap_torch import FrapError, Priors
+from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import NOISES
 from frap_torch.model.priors import kernel_prior, memory_prior, with_defaults
-from frap_torch.model.trends import make_trend
 
 
 def filled(**priors):

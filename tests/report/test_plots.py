@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtr
 
 import frap_torch as ft
-from frap_torch.analysis.calibration import calibrate
+from frap_torch.analysis.checks.calibration import calibrate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
 

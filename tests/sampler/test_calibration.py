@@ -7,7 +7,7 @@ import pytest
 from scipy.special import expit, ndtr
 
 from frap_torch.inference.job import Job
-from frap_torch.inference.runner import run_job
+from frap_torch.inference.running.runner import run_job
 from frap_torch.inference.settings import Execution, Settings
 from tests.support import dense
 from tests.support.calibration import assert_calibrated

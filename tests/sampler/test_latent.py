@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy import stats
 
-from frap_torch.model.covariance import CovarianceTable
+from frap_torch.model.covariance.table import CovarianceTable
 from frap_torch.model.noise import NOISES
 from frap_torch.sampler.latent import QUICK_REACH, draw_truncated, draw_truncated_quickly, update_latents
 from frap_torch.sampler.randomness import Random

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from frap_torch.inference.relabel import profile_orders
+from frap_torch.inference.results.label_switching import profile_orders
 from frap_torch.sampler.membership import simplex_sweep
 from frap_torch.sampler.randomness import Random
 

@@ -1,0 +1,100 @@
+"""The paper's test of H = 1/2 against H > 1/2, as a Savage-Dickey ratio.
+
+Both hypotheses share the prior on the trend, and H > 1/2 has the fit's prior cut at 1/2. The Bayes factor is then
+[P(H > 1/2 | data) / posterior density at 1/2] over the same ratio for the prior. Densities are taken on the logit
+scale, `memory`, where the null is at zero.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from scipy.integrate import trapezoid
+from scipy.stats import beta
+
+from frap_torch.analysis.posterior_draws import check_fit, is_mixed, memory_draws, warn_unless_converged
+from frap_torch.analysis.series_axis import by_series
+from frap_torch.errors import FrapError
+from frap_torch.inference.results.diagnostics import ess
+from frap_torch.inference.results.fit import Fit
+
+STRETCHES = 20  # the draws are cut into this many runs, taken as independent
+LEAST_VISITS = 5  # stretches that must reach each side of zero for the density there to be estimated
+BANDWIDTH = 0.75  # in posterior sds
+LEAST_DRAWS = 100
+LEAST_PRIOR_SHARE = 0.2  # with less above zero, draws that stay below it may be the prior's doing
+FIELDS = ("bayes_factor", "kind", "mcse")
+
+
+def bayes_factor(fit: Fit) -> xr.Dataset:
+    """The evidence for H > 1/2 over H = 1/2 (for AR(1) noise, rho > 0 over rho = 0), for each series.
+
+    `kind` says how to read `bayes_factor`. An "estimate" comes with its `mcse`. When the draws hardly cross 1/2 the
+    density there is unknown, and the value is a "lower bound" or an "upper bound".
+
+    A large value shows dependence, not long memory: short memory gives one too. `compare` tells them apart.
+    """
+    check_fit(fit)
+    if fit.settings["noise"] == "independent":
+        raise FrapError("A fit with independent noise has no H to test. Give a fit with noise='fgn' or noise='ar1'.")
+    draws = memory_draws(fit)
+    if draws[0].size < LEAST_DRAWS:
+        raise FrapError(f"A Bayes factor needs at least {LEAST_DRAWS} draws; the fit has {draws[0].size}. Raise draws.")
+    warn_unless_converged(fit)
+    prior = prior_ratio(fit.memory_prior["memory"].to_numpy(), fit.memory_prior.to_numpy())
+    columns = zip(*(savage_dickey(chains, prior) for chains in draws), strict=True)
+    layout = xr.DataArray() if is_mixed(fit) else fit.events
+    return xr.Dataset({name: by_series(np.array(x), layout) for name, x in zip(FIELDS, columns, strict=True)})
+
+
+def prior_ratio(grid: np.ndarray, log_density: np.ndarray) -> float:
+    """The prior's mass above zero over its density at zero."""
+    above = np.r_[0.0, grid[grid > 0]]
+    with np.errstate(all="ignore"):
+        relative = np.interp(above, grid, log_density) - np.interp(0.0, grid, log_density)
+        ratio = float(trapezoid(np.exp(relative), above))
+    if not (grid[0] < 0 < grid[-1] and 0 < ratio < np.inf):
+        raise FrapError("The fit's prior rules out H = 1/2, so it cannot be tested. Fit again with a wider prior.")
+    density = np.exp(log_density - log_density.max())
+    if density[grid > 0].sum() < LEAST_PRIOR_SHARE * density.sum():
+        raise FrapError(
+            f"The fit's prior gives H > 1/2 less than {LEAST_PRIOR_SHARE:.0%}, too little for its draws to test. "
+            "Fit again with a wider prior."
+        )
+    return ratio
+
+
+def savage_dickey(chains: np.ndarray, prior: float) -> tuple[float, str, float]:
+    """The Bayes factor, its kind and its Monte Carlo error, from draws (chain, draw) of memory."""
+    draws = chains.ravel()
+    stretches = np.array_split(draws, STRETCHES)
+    if sum(part.max() > 0 for part in stretches) < LEAST_VISITS and np.median(draws) < 0:
+        return 1.0, "upper bound", np.nan  # a likelihood that falls from zero on averages less than its value there
+    if min(sum(part.min() < 0 for part in stretches), sum(part.max() > 0 for part in stretches)) < LEAST_VISITS:
+        return least_posterior_ratio(chains) / prior, "lower bound", np.nan
+    value = posterior_ratio(draws) / prior
+    left_out = [posterior_ratio(np.concatenate(stretches[:k] + stretches[k + 1 :])) for k in range(STRETCHES)]
+    return value, "estimate", value * float(np.sqrt((STRETCHES - 1) * np.var(np.log(left_out))))
+
+
+def posterior_ratio(draws: np.ndarray) -> float:
+    """The share of draws above zero over their density at zero.
+
+    The density is a local fit of a normal curve, so unlike a plain kernel estimate it is not inflated in a tail.
+    """
+    weights = np.exp(-0.5 * (draws / (BANDWIDTH * draws.std())) ** 2)
+    centre = np.average(draws, weights=weights)
+    variance = np.average((draws - centre) ** 2, weights=weights)
+    density = weights.mean() * np.exp(-0.5 * centre**2 / variance) / np.sqrt(2 * np.pi * variance)
+    return float((draws > 0).mean() / density)
+
+
+def least_posterior_ratio(chains: np.ndarray) -> float:
+    """A 95% lower limit for that ratio, given that the density rises from zero to the lowest positive draws.
+
+    The density at zero is then at most the mean density between zero and a low quantile.
+    """
+    effective = float(np.clip(np.nan_to_num(ess(chains[None])[0]), 2, chains.size))
+    positive = chains[chains > 0]
+    edge = np.quantile(positive, 1 / effective)
+    return float(positive.size / chains.size * edge / beta.ppf(0.95, 2, effective - 1))

@@ -1,0 +1,1 @@
+"""Statistics and estimates of H that need no fit."""

@@ -1,0 +1,1 @@
+"""The rival model: a Markov-modulated Poisson process."""

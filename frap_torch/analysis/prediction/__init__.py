@@ -1,0 +1,1 @@
+"""The likelihood of given parameters, and forecasts."""

@@ -1,0 +1,136 @@
+"""Event probabilities given the earlier part of a replicate."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import torch
+import xarray as xr
+from torch import Tensor
+from torch.nn.functional import pad
+
+from frap_torch.analysis.posterior_draws import evenly_spaced, memory_draws, trend_draws, warn_unless_converged
+from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work, line_up
+from frap_torch.analysis.series_axis import stacked
+from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.inference.events import as_events, with_series
+from frap_torch.inference.results.fit import Fit
+from frap_torch.inference.settings import resolve_device, whole_number
+from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, one_step_probabilities, slices
+from frap_torch.model.noise import Noise, get_noise
+from frap_torch.sampler.randomness import make_generator
+
+LEAST_EFFECTIVE_DRAWS = 5
+
+
+def forecast(
+    source: Any,
+    *,
+    new: Any = None,
+    mean: Any = None,
+    hurst: Any = None,
+    rho: Any = None,
+    draws: int = 128,
+    particles: int = 128,
+    seed: int = 0,
+    device: str | torch.device = "auto",
+) -> xr.DataArray:
+    """P(event in each interval | what its replicate recorded before it): ([series,] replicate, interval).
+
+    Along the recorded part of a replicate these are one-step-ahead probabilities. After its last recorded interval
+    they are the forecast for the rest of it.
+
+    Args:
+        source: a `Fit`, whose posterior is averaged over; or events, with `mean` and `hurst` or `rho`.
+        new: with a fit, replicates that it has not seen, instead of its own. One that stops early is padded with
+            NaN. Each replicate's past also updates the parameters.
+        mean: with events, the trend g. It, `hurst` and `rho` are as in `log_likelihood`.
+        hurst: with events, H of fractional noise.
+        rho: with events, the lag-1 correlation of AR(1) noise.
+        draws: the posterior draws that are used. Given parameters get `draws` times `particles` in one filter.
+        particles: for each draw and replicate.
+        seed: the same seed gives the same result on the same machine.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+    """
+    generator = make_generator(whole_number("seed", seed, 0), resolve_device(device))
+    draws, particles = whole_number("draws", draws, 1), whole_number("particles", particles, 16, MOST_PARTICLES)
+    if isinstance(source, Fit):
+        if not (mean is None and hurst is None and rho is None):
+            raise FrapError("A fit brings its own parameters. Leave out mean, hurst and rho, or give events instead.")
+        layout = source.events if new is None else new_events(source, new)
+        check_work(layout.size, draws * particles, "draws or particles")
+        warn_unless_converged(source)
+        values = from_fit(source, layout, new is not None, draws, particles, generator)
+    else:
+        if mean is None or new is not None:
+            raise FrapError("Call forecast(fit), forecast(fit, new=events) or forecast(events, mean=g, hurst=H).")
+        total = min(draws * particles, MOST_PARTICLES)
+        given = line_up(as_events(source), mean, hurst, rho, total, generator.device)
+        layout = given.layout
+        tensors = given.parameter, given.mean, given.events
+        values = one_step_probabilities(given.noise, *tensors, generator, particles=total)
+    return layout.copy(data=values.numpy().reshape(layout.shape)).rename("prob")
+
+
+def new_events(fit: Fit, new: Any) -> xr.DataArray:
+    """New replicates of the fit's series, padded to its length."""
+    events, length = as_events(new), fit.events.sizes["interval"]
+    if events.sizes["interval"] > length:
+        raise FrapError(
+            f"new has {events.sizes['interval']} intervals, and the fitted trend covers {length}. "
+            "To forecast further, pad the events with NaN before the fit."
+        )
+    for key in ("interval_seconds", "time_axis", "origin"):
+        if key in events.attrs and key in fit.events.attrs and events.attrs[key] != fit.events.attrs[key]:
+            raise FrapError(f"new has another {key} than the fitted events. Read both with the same options.")
+    known = list(with_series(fit.events)["series"].to_numpy())
+    if "series" in fit.events.dims and "series" in events.dims:
+        matches = set(events["series"].to_numpy()) <= set(known)
+    else:
+        matches = len(known) == 1 == events.sizes.get("series", 1)
+    if not matches:
+        raise FrapError(f"new must name series of the fit, as in new={{{str(known[0])!r}: events}}.")
+    return events.reindex(interval=np.arange(length)).assign_attrs(fit.events.attrs | events.attrs)
+
+
+def from_fit(
+    fit: Fit, events: xr.DataArray, unseen: bool, draws: int, particles: int, generator: torch.Generator
+) -> Tensor:
+    """The posterior predictive probabilities (series, replicate, interval)."""
+    noise, trends = get_noise(fit.settings["noise"]), trend_draws(fit)
+    chosen = evenly_spaced(trends.shape[1], draws)
+    memories = torch.from_numpy(memory_draws(fit)).flatten(1)[:, chosen].expand(len(trends), -1)
+    positions = np.zeros(1, int)
+    if len(trends) > 1:
+        positions = fit.events.get_index("series").get_indexer(events.get_index("series"))
+    results, fewest = [], float(len(chosen))
+    for series, rows in zip(positions, torch.from_numpy(stacked(events)), strict=True):
+        trend, parameter = trends[series, chosen], noise.constrain(memories[series])
+        for part in slices(len(rows), max(1, CHUNK_INTERVALS // trend.numel())):
+            probabilities = for_draws(noise, parameter, trend, rows[part], particles, generator)
+            weights = draw_weights(probabilities, rows[part]) if unseen else torch.ones_like(probabilities)
+            results.append((weights * probabilities).sum(0) / weights.sum(0))
+            fewest = min(fewest, float((weights.sum(0) ** 2 / weights.square().sum(0)).min()))
+    if unseen and fewest < LEAST_EFFECTIVE_DRAWS:
+        message = (
+            f"A new replicate leaves only about {fewest:.0f} of the draws plausible, so its forecast is rough. "
+            "Raise draws, or fit again with that replicate included."
+        )
+        warnings.warn(message, FrapWarning, stacklevel=3)
+    return torch.cat(results)
+
+
+def for_draws(
+    noise: Noise, parameter: Tensor, trend: Tensor, rows: Tensor, particles: int, generator: torch.Generator
+) -> Tensor:
+    """Each draw's probabilities (draw, replicate, interval)."""
+    parameter, trend, rows = (x.to(generator.device) for x in (parameter, trend[:, None], rows))
+    return one_step_probabilities(noise, parameter, trend, rows, generator, particles=particles)
+
+
+def draw_weights(probabilities: Tensor, rows: Tensor) -> Tensor:
+    """Each draw's posterior weight once the intervals before this one have been seen."""
+    scores = torch.where(rows == 1, probabilities, 1 - probabilities).clamp(min=1e-12).log()
+    return pad(scores.masked_fill(rows.isnan(), 0.0).cumsum(-1), (1, -1)).softmax(0)

@@ -1,0 +1,62 @@
+"""The likelihood of given parameters."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import torch
+import xarray as xr
+
+from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, line_up
+from frap_torch.errors import FrapWarning
+from frap_torch.inference.events import as_events
+from frap_torch.inference.settings import resolve_device, whole_number
+from frap_torch.model.likelihood.estimates import estimate_log_likelihood
+from frap_torch.sampler.randomness import make_generator
+
+RUNS = 16
+LARGEST_ERROR = 0.5  # beyond it, the correction of the log's bias and the error itself are in doubt
+
+
+def log_likelihood(
+    events: Any,
+    *,
+    mean: Any,
+    hurst: Any = None,
+    rho: Any = None,
+    particles: int = 2048,
+    seed: int = 0,
+    device: str | torch.device = "auto",
+) -> xr.DataArray:
+    """log P(events) for each replicate, with the latents integrated out: ([series,] replicate).
+
+    The result's coordinate `mcse` is each value's Monte Carlo standard error. Errors are independent, so that of a
+    sum is the root of the sum of squares.
+
+    Args:
+        events: 0, 1 or NaN (unrecorded), in any form that `fit` takes.
+        mean: the trend g on the probit scale: a number, (interval,), (first axis of the events, interval), or the
+            events' shape. A DataArray is matched by name, and any further axes that it has are kept.
+        hurst: H of fractional noise: a number, a list with one for each series, or a DataArray. Where the events
+            have no series axis, a list makes the axis `hurst`.
+        rho: instead, the lag-1 correlation of AR(1) noise. With neither, the noise is independent.
+        particles: for each replicate, shared among 16 independent filters.
+        seed: the same seed gives the same estimate on the same machine.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+    """
+    place = resolve_device(device)
+    particles = whole_number("particles", particles, 8 * RUNS, MOST_PARTICLES)
+    generator = make_generator(whole_number("seed", seed, 0), place)
+    given = line_up(as_events(events), mean, hurst, rho, particles, place)
+    estimate = estimate_log_likelihood(
+        given.noise, given.parameter, given.mean, given.events, generator, particles=particles // RUNS, runs=RUNS
+    )
+    layout = given.layout.isel(interval=0, drop=True)
+    value, error = (x.numpy().reshape(layout.shape) for x in (estimate.value, estimate.variance.sqrt()))
+    if not (error <= LARGEST_ERROR).all():
+        message = (
+            f"The log-likelihood's Monte Carlo error is up to {error.max():.2g}, and may be more. Raise particles."
+        )
+        warnings.warn(message, FrapWarning, stacklevel=2)
+    return xr.DataArray(value, layout.coords, layout.dims, "log_likelihood").assign_coords(mcse=(layout.dims, error))

@@ -1,0 +1,116 @@
+"""Plain-word cautions about a fit: what may be wrong with it, and what to change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from frap_torch.inference.events import with_series
+from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS, meets_target, separate_models
+from frap_torch.inference.results.fit import Fit
+from frap_torch.model.mean.trends import RateTrend
+
+DRAW, CELL = ("chain", "draw"), ("replicate", "interval")
+RATE_TOLERANCE = 0.05
+
+
+def cautions(fit: Fit) -> list[str]:
+    """Everything that a user of this fit should be told."""
+    checks = (_interrupted, _constant_series, _unconverged, _target_missed, _rate_mismatch, _unresolved_trend)
+    return [message for check in checks for message in check(fit)]
+
+
+def _named(labels: list[str], fit: Fit) -> str:
+    if "series" not in fit.events.dims:
+        return "the series"
+    more = f" and {len(labels) - 5} more" if len(labels) > 5 else ""
+    return "series " + ", ".join(repr(label) for label in labels[:5]) + more
+
+
+def _flagged(flags: xr.DataArray) -> list[str]:
+    flags = with_series(flags)
+    return [str(label) for label in flags["series"].to_numpy()[flags.to_numpy()]]
+
+
+def _interrupted(fit: Fit) -> Iterator[str]:
+    if fit.partial:
+        yield f"The run was interrupted: this partial fit has {fit.posterior.sizes['draw']} draws per chain."
+
+
+def _constant_series(fit: Fit) -> Iterator[str]:
+    if labels := _flagged(~((fit.events == 0).any(CELL) & (fit.events == 1).any(CELL))):
+        yield (
+            f"There are no events, or only events, in {_named(labels, fit)}. That says almost nothing about memory: "
+            "H is then little more than its prior."
+        )
+
+
+def _who(labels: list[str], fit: Fit) -> str:
+    return "" if "weights" in fit.posterior or "series" not in fit.events.dims else f" for {_named(labels, fit)}"
+
+
+def _unconverged(fit: Fit) -> Iterator[str]:
+    table = fit.diagnostics()
+    failed = table[~table["converged"]]
+    if failed.empty:
+        return
+    found = "there are too few draws to tell"
+    if failed["ess"].notna().any():
+        found = (
+            f"R-hat is up to {failed['r_hat'].max():.2f} (wanted: under {MAX_RHAT}) and the effective sample size "
+            f"is down to {failed['ess'].min():.0f} (wanted: {MIN_ESS})"
+        )
+    mend = "Raise max_iterations and warmup."
+    if fit.settings["target_ess"] is None:
+        mend = (
+            "Raise draws and warmup, or set target_ess=400 (sampler.target_ess=400 on the command line) "
+            "to sample until they do."
+        )
+    yield f"The chains have not converged{_who(list(failed.index), fit)}: {found}. Do not rely on this yet. {mend}"
+
+
+def _target_missed(fit: Fit) -> Iterator[str]:
+    target, cap = fit.settings["target_ess"], fit.settings["max_iterations"]
+    if target is None or fit.partial:
+        return
+    # A run that stopped short of the cap stopped because it met the target.
+    capped = {
+        name: part
+        for name, part in separate_models(fit.posterior).items()
+        if 2 * part.sizes["draw"] * part["thin"].max() > cap
+    }
+    if labels := [name for name, part in capped.items() if not meets_target(part, target)]:
+        yield f"target_ess={target} was not reached{_who(labels, fit)} within max_iterations={cap}. Raise that cap."
+
+
+def _rate_mismatch(fit: Fit) -> Iterator[str]:
+    """The fitted rate over the recorded intervals is far from the observed one, and not just uncertain."""
+    recorded = fit.events.notnull().sum("replicate")
+    share = (recorded / recorded.sum("interval").clip(min=1)).astype(fit.posterior["prob"].dtype)
+    fitted = xr.dot(fit.posterior["prob"], share, dim="interval")
+    observed = fit.events.sum(CELL) / recorded.sum("interval").where(lambda count: count > 0)
+    # Chain by chain, because under `paper` one of them may find another mode, which fits the rate.
+    outside = (abs((fitted > observed).mean("draw") - 0.5) > 0.495).mean("chain") >= 0.5
+    flags = outside & (abs(fitted.mean(DRAW) - observed) > RATE_TOLERANCE) & (observed > 0) & (observed < 1)
+    if labels := _flagged(flags):
+        first = [float(with_series(rate).sel(series=labels[0])) for rate in (fitted.mean(DRAW), observed)]
+        mend = "Use trend=rate." if fit.settings["trend"] == "paper" else "Look for replicates unlike the others."
+        mend += " More profiles may help." if "weights" in fit.posterior else ""
+        yield (
+            f"The fitted event rate is far from the observed one for {_named(labels, fit)} ({first[0]:.2f} against "
+            f"{first[1]:.2f}). The model may be explaining the difference by memory, which inflates H. {mend}"
+        )
+
+
+def _unresolved_trend(fit: Fit) -> Iterator[str]:
+    size = fit.settings["basis_size"]
+    if fit.settings["trend"] == "rate" and size > 1:
+        flags = (fit.posterior["length_scale"] < RateTrend.resolution(size)).mean(DRAW) > 0.5
+        if np.any(flags):
+            who = "a profile" if "profile" in flags.dims else _named(_flagged(flags), fit)
+            yield (
+                f"The trend of {who} may change faster than basis_size={size} can follow, and what it misses "
+                f"counts as memory. Try basis_size={2 * size}."
+            )

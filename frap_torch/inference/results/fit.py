@@ -1,0 +1,136 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+import xarray as xr
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from frap_torch.errors import FrapError
+from frap_torch.inference.results import storage
+from frap_torch.inference.results.diagnostics import SCALARS, convergence, separate_models, summarise
+from frap_torch.model.mean.trends import Trend, make_trend
+
+
+def normal_cdf(x: Tensor) -> Tensor:
+    """Phi(x), in place. Unlike `torch.special.ndtr`, it keeps its relative accuracy in the lower tail."""
+    return x.mul_(-math.sqrt(0.5)).erfc_().mul_(0.5)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The posterior from `fit`, `fit_mixed` or `load`.
+
+    Attributes:
+        posterior: the draws, with leading dimensions (chain, draw).
+        events: the data that were fitted.
+        settings: the options of the fit, and the quantiles of its priors.
+        memory_prior: the log prior density of logit H, or of logit((1 + rho) / 2), on a grid.
+        partial: whether the run was interrupted before its last draw.
+    """
+
+    posterior: xr.Dataset
+    events: xr.DataArray
+    settings: dict[str, Any]
+    memory_prior: xr.DataArray
+    partial: bool
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{dim}: {size}" for dim, size in self.posterior["prob"].sizes.items())
+        model = ", ".join(f"{key}={self.settings[key]}" for key in ("trend", "noise", "profiles") if self.settings[key])
+        return f"<{'Partial ' if self.partial else ''}Fit ({sizes}) {model}>"
+
+    def summary(self, variables: str | Sequence[str] | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Mean, sd, the central credible interval (`lower`, `upper`), bulk and tail ESS, and R-hat.
+
+        By default it covers all but the curves. `summary("prob")` gives a row for each interval.
+        """
+        if variables is None:
+            variables = [name for name in SCALARS if name in self.posterior]
+        variables = [variables] if isinstance(variables, str) else variables
+        if not variables or any(name not in self.posterior.data_vars for name in variables):
+            raise FrapError(f"Cannot summarise {variables}. This fit has: {', '.join(map(str, self.posterior))}.")
+        if not 0 < level < 1:
+            raise FrapError(f"level must lie between 0 and 1, not {level!r}.")
+        return summarise(self.posterior, variables, level)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """For each series: the worst R-hat and bulk ESS, the slowest variable, and whether the chains converged.
+
+        A fit without a series axis, and a mixed fit, have the one row "all".
+        """
+        return self._diagnostics.copy()
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        parts = separate_models(self.posterior)
+        return pd.DataFrame([convergence(part) for part in parts.values()], pd.Index(list(parts), name="series"))
+
+    def prob_long_memory(self) -> xr.DataArray:
+        """P(H > 0.5). This shows dependence; only `compare` can tell long memory from short."""
+        if "hurst" not in self.posterior:
+            raise FrapError(f"A fit with noise={self.settings['noise']} has no H. Fit with noise=fgn.")
+        return (self.posterior["hurst"] > 0.5).mean(("chain", "draw")).rename("prob_long_memory")
+
+    def trend(self, times: ArrayLike | None = None) -> xr.DataArray:
+        """Draws of g, the trend on the probit scale, for every interval or for one centred on each of `times`.
+
+        Interval i is centred on time i, so the window runs from -0.5 to the number of intervals less 0.5.
+        """
+        coefficients, length = self.posterior["coefficients"], self.events.sizes["interval"]
+        prior = make_trend(self.settings["trend"], length, self.settings["basis_size"])
+        flat = torch.from_numpy(coefficients.to_numpy()).flatten(0, -2)
+        if times is None:
+            axis, labels, values = "interval", np.arange(length), flat @ prior.basis.T.to(flat.dtype)
+        else:
+            axis, labels = "time", _checked_times(times, length)
+            values = self._between_intervals(prior, flat, torch.from_numpy(labels))
+        dims = (*coefficients.dims[:-1], axis)
+        coords = {dim: coefficients[dim] for dim in dims[:-1]} | {axis: labels}
+        trend = xr.DataArray(values.view(*coefficients.shape[:-1], -1).numpy(), coords, dims)
+        if "weights" in self.posterior:
+            trend = xr.dot(self.posterior["weights"], trend, dim="profile")
+        return trend.rename("trend")
+
+    def _between_intervals(self, prior: Trend, coefficients: Tensor, times: Tensor) -> Tensor:
+        kernel = np.stack([self.posterior[name].to_numpy().ravel() for name in ("amplitude", "length_scale")], 1)
+        size = coefficients.shape[1]
+        chunk = max(1, 4_000_000 // (size * max(size, len(times))))
+        parts = zip(coefficients.split(chunk), torch.from_numpy(kernel).split(chunk), strict=True)
+        return torch.cat([prior.evaluate(c.double(), k.double().log(), times).to(c.dtype) for c, k in parts])
+
+    def prob(self, times: ArrayLike | None = None) -> xr.DataArray:
+        """Draws of the event probability Phi(g), with `times` as in `trend`."""
+        if times is None:
+            return self.posterior["prob"]
+        trend = self.trend(times)
+        return trend.copy(data=normal_cdf(torch.from_numpy(trend.to_numpy())).numpy()).rename("prob")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF file that `load` and ArviZ open. An earlier file is replaced only by a complete one."""
+        storage.write(path, self.posterior, self.events, self.settings, self.memory_prior, self.partial)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `Fit.save` or the `frap` command wrote."""
+    return Fit(*storage.read(path))
+
+
+def _checked_times(times: ArrayLike, length: int) -> np.ndarray:
+    try:
+        values = np.array(times, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not values.size or not ((values >= -0.5) & (values <= length - 0.5)).all():
+        raise FrapError(f"times must be a list of numbers inside the window, from -0.5 to {length - 0.5}.")
+    return values

@@ -1,0 +1,1 @@
+"""Taking a job to its result: iterations, signals, checkpoints and progress."""

@@ -1,0 +1,79 @@
+"""From the sampler's raw draws to labelled results."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import torch
+import xarray as xr
+from torch import Tensor
+
+from frap_torch.errors import FrapError
+from frap_torch.inference.job import Job
+from frap_torch.inference.results.fit import Fit, normal_cdf
+from frap_torch.inference.results.label_switching import profile_orders
+from frap_torch.model.priors import IMPOSSIBLE
+from frap_torch.sampler.loop import Run
+
+DRAW = ("chain", "draw")
+
+
+def label_results(job: Job, run: Run, partial: bool) -> list[Fit]:
+    """One `Fit` for each of the job's inputs."""
+    with torch.inference_mode():
+        draws = run.draws()
+    if not all(values.isfinite().all() for values in draws.values()):
+        raise FrapError("The sampler met numbers that are not finite. Use dtype=float64, or less extreme priors.")
+    grid, density = job.memory_prior.grid[::8].numpy(), job.memory_prior.values[0, ::8].numpy()
+    prior = xr.DataArray(np.where(density > IMPOSSIBLE, density, -np.inf), {"memory": grid}, name="memory_prior")
+    share, results = len(job.values) // len(job.inputs), []
+    for index, events in enumerate(job.inputs):
+        rows = slice(index * share, (index + 1) * share)
+        own = {name: values[rows] for name, values in draws.items()}
+        thin = run.thin[rows].numpy()
+        posterior = _posterior(job, own, thin, events)
+        results.append(Fit(posterior, events, job.described(), prior, partial))
+    return results
+
+
+def _posterior(job: Job, draws: dict[str, Tensor], thin: np.ndarray, events: xr.DataArray) -> xr.Dataset:
+    basis = job.trend.basis.to(draws["coefficients"].dtype)
+    variables: dict[str, Any]
+    if job.settings.profiles is None:
+        unit, shared = "series", (*DRAW, "series")
+        memory, kernel, coefficients = (draws[name].movedim(0, 2) for name in ("memory", "kernel", "coefficients"))
+        kernel, coefficients = kernel[:, :, :, 0], coefficients[:, :, :, 0].contiguous()
+        trend, variables = coefficients @ basis.T, {}
+    else:
+        unit, shared = "profile", DRAW  # type: ignore[assignment]
+        memory, kernel, coefficients, weights = _relabelled(draws)
+        profiles = coefficients @ basis.T
+        trend = weights @ profiles
+        variables = {
+            "weights": ((*DRAW, "series", "profile"), weights),
+            "profiles": ((*DRAW, "profile", "interval"), profiles),
+        }
+    if job.noise.parameter:
+        variables = {job.noise.parameter: (shared, job.noise.constrain(memory)), **variables}
+    prob = normal_cdf(trend)
+    variables |= {
+        "mean_prob": ((*DRAW, "series"), prob.mean(-1)),
+        "prob": ((*DRAW, "series", "interval"), prob),
+        "amplitude": ((*DRAW, unit), kernel[..., 0].exp()),
+        "length_scale": ((*DRAW, unit), kernel[..., 1].exp()),
+        "coefficients": ((*DRAW, unit, "coefficient"), coefficients),
+    }
+    posterior = xr.Dataset({name: (dims, values.numpy()) for name, (dims, values) in variables.items()})
+    posterior = posterior.assign_coords({dim: np.arange(size) for dim, size in posterior.sizes.items()})
+    posterior = posterior.assign_coords(thin=("series", np.resize(thin, posterior.sizes["series"])))
+    if "series" not in events.dims:
+        return posterior.isel(series=0).drop_vars("series")
+    return posterior.assign_coords(series=events["series"])
+
+
+def _relabelled(draws: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    weights = draws["weights"][0]
+    order = torch.from_numpy(profile_orders(weights.flatten(0, 1).numpy())).unflatten(0, weights.shape[:2])
+    kernel, coefficients = (draws[name][0].take_along_dim(order[..., None], 2) for name in ("kernel", "coefficients"))
+    return draws["memory"][0], kernel, coefficients, weights.take_along_dim(order[:, :, None], 3)

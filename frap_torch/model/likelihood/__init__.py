@@ -1,0 +1,1 @@
+"""The probability of events with the latents integrated out."""

@@ -1,0 +1,1 @@
+"""The mean of the latent series, and its terms."""
