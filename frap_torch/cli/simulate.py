@@ -7,7 +7,7 @@ import logging
 from omegaconf import DictConfig
 
 from frap_torch.cli.options import output_folder, plain
-from frap_torch.data.matrix import write_matrix
+from frap_torch.data.layouts.matrix import write_matrix
 from frap_torch.errors import FrapError
 from frap_torch.inference.events import with_series
 from frap_torch.inference.simulate import simulate

@@ -10,8 +10,8 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from frap_torch.data.names import clean
 from frap_torch.data.options import SECOND, show_duration
+from frap_torch.data.text.names import clean
 from frap_torch.errors import FrapError
 
 MAX_CELLS = 500_000_000

@@ -13,17 +13,17 @@ import numpy as np
 import xarray as xr
 
 from frap_torch.data.account import Account, check_size
-from frap_torch.data.daily import read_daily
-from frap_torch.data.decoding import magic
-from frap_torch.data.gathering import gather_file, gather_folder
-from frap_torch.data.header import find_header
-from frap_torch.data.layout import detect_layout
-from frap_torch.data.long import read_long
-from frap_torch.data.matrix import read_array, read_matrix
-from frap_torch.data.occupancy import read_detections
+from frap_torch.data.detections.events import read_detections
+from frap_torch.data.detections.tables import gather_file, gather_folder
+from frap_torch.data.layouts.daily import read_daily
+from frap_torch.data.layouts.long import read_long
+from frap_torch.data.layouts.matrix import read_array, read_matrix
+from frap_torch.data.layouts.recognition import detect_layout
 from frap_torch.data.options import SECOND, Options, as_path, parse_options, show_clock
-from frap_torch.data.sheet import open_sheet, reading
-from frap_torch.data.windows import TOO_LARGE
+from frap_torch.data.text.decoding import magic
+from frap_torch.data.text.header import find_header
+from frap_torch.data.text.rows import open_sheet, reading
+from frap_torch.data.time.windows import TOO_LARGE
 from frap_torch.errors import FrapError, FrapWarning
 
 

@@ -17,7 +17,7 @@ import xarray as xr
 from filelock import FileLock
 
 import frap_torch as ft
-from frap_torch.data.matrix import write_matrix
+from frap_torch.data.layouts.matrix import write_matrix
 from frap_torch.sampler.loop import Run
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and POSIX signals")

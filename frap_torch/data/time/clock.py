@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from frap_torch.data.options import DAY, HOUR, show_day
-from frap_torch.data.table import Column
-from frap_torch.data.times import NAIVE, Times
+from frap_torch.data.text.table import Column
+from frap_torch.data.time.parsing import NAIVE, Times
 from frap_torch.errors import FrapError
 
 _NAME_THE_ZONE = "Name the local zone, such as timezone='America/Chicago'."

@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from frap_torch.data.account import Account
-from frap_torch.data.decoding import detect_encoding, magic, open_text
-from frap_torch.data.header import count_known
-from frap_torch.data.names import choose, clean, listing
 from frap_torch.data.options import Options
+from frap_torch.data.text.decoding import detect_encoding, magic, open_text
+from frap_torch.data.text.header import count_known
+from frap_torch.data.text.names import choose, clean, listing
 from frap_torch.errors import FrapError
 
 Row = list[str]

@@ -12,16 +12,16 @@ import pandas as pd
 import xarray as xr
 
 from frap_torch.data.account import Account, blank_events, check_size
-from frap_torch.data.cells import above, decimal_mark, labels, to_number, zero_one
-from frap_torch.data.grid import Grid, read_grid
-from frap_torch.data.header import key, looks_like_date
-from frap_torch.data.names import choose, listing
+from frap_torch.data.layouts.matrix_parts import Grid, read_grid
+from frap_torch.data.layouts.series import UNNAMED, Labels, check_repeats, flat_cells, name_series, select
+from frap_torch.data.layouts.time_axis import Axis, is_clock, name_dates_alike, numbered, place_intervals
 from frap_torch.data.options import Options
-from frap_torch.data.positions import Axis, is_clock, name_dates_alike, numbered, place_intervals
-from frap_torch.data.series import UNNAMED, Labels, check_repeats, flat_cells, name_series, select
-from frap_torch.data.sheet import Sheet
 from frap_torch.data.spreadsheet import write_csv
-from frap_torch.data.table import Column
+from frap_torch.data.text.cells import above, decimal_mark, labels, to_number, zero_one
+from frap_torch.data.text.header import key, looks_like_date
+from frap_torch.data.text.names import choose, listing
+from frap_torch.data.text.rows import Sheet
+from frap_torch.data.text.table import Column
 from frap_torch.errors import FrapError
 
 _REPLICATE_PREFIXES = {"day", "night", "year", "rep", "replicate"}

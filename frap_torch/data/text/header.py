@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from frap_torch.data.names import listing
 from frap_torch.data.options import Options
+from frap_torch.data.text.names import listing
 from frap_torch.errors import FrapError
 
 # For each role its names, without case, punctuation and units. An earlier name wins over a later one.

@@ -11,9 +11,9 @@ from operator import itemgetter
 
 import numpy as np
 
-from frap_torch.data.header import Header
-from frap_torch.data.names import clean
-from frap_torch.data.sheet import Row, Sheet, is_comment
+from frap_torch.data.text.header import Header
+from frap_torch.data.text.names import clean
+from frap_torch.data.text.rows import Row, Sheet, is_comment
 from frap_torch.errors import FrapError
 
 _BATCH_ROWS = 500

@@ -9,12 +9,12 @@ from pathlib import PurePath, PureWindowsPath
 
 import numpy as np
 
-from frap_torch.data.cells import to_number
-from frap_torch.data.names import choose, fold, listing, unify
+from frap_torch.data.layouts.series import Labels, combine, in_natural_order
 from frap_torch.data.options import Options
-from frap_torch.data.series import Labels, combine, in_natural_order
-from frap_torch.data.table import Column, Table
-from frap_torch.data.times import find_stamp
+from frap_torch.data.text.cells import to_number
+from frap_torch.data.text.names import choose, fold, listing, unify
+from frap_torch.data.text.table import Column, Table
+from frap_torch.data.time.parsing import find_stamp
 from frap_torch.errors import FrapError
 
 _DATE_FOLDER = re.compile(

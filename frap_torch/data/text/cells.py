@@ -9,10 +9,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from frap_torch.data.header import unit
 from frap_torch.data.options import SECOND, Options
 from frap_torch.data.spreadsheet import restore
-from frap_torch.data.table import Column, Table
+from frap_torch.data.text.header import unit
+from frap_torch.data.text.table import Column, Table
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
 TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}

@@ -6,11 +6,7 @@ import numpy as np
 import xarray as xr
 
 from frap_torch.data.account import Account, blank_events
-from frap_torch.data.cells import labels, table_mark, zero_one
-from frap_torch.data.header import Header
-from frap_torch.data.options import Options
-from frap_torch.data.positions import name_dates_alike, numbered, place_intervals
-from frap_torch.data.series import (
+from frap_torch.data.layouts.series import (
     UNNAMED,
     Labels,
     check_repeats,
@@ -21,8 +17,12 @@ from frap_torch.data.series import (
     stacked_series,
     value_roles,
 )
-from frap_torch.data.sheet import Sheet
-from frap_torch.data.table import Column, read_table
+from frap_torch.data.layouts.time_axis import name_dates_alike, numbered, place_intervals
+from frap_torch.data.options import Options
+from frap_torch.data.text.cells import labels, table_mark, zero_one
+from frap_torch.data.text.header import Header
+from frap_torch.data.text.rows import Sheet
+from frap_torch.data.text.table import Column, read_table
 
 
 def long_roles(header: Header) -> dict[str, int]:

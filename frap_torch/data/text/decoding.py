@@ -1,4 +1,8 @@
-"""From bytes to text: compression and encodings."""
+"""From bytes to text: compression and encodings.
+
+Code pages are not guessed statistically. A table has too few letters for that: charset-normalizer reads a cp1252 list
+of "Rødhals" as cp1250, and garbles the name without a word. Text that does not look Western is refused instead.
+"""
 
 from __future__ import annotations
 

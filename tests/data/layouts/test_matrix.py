@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from frap_torch.data import read_events
-from frap_torch.data.matrix import write_matrix
+from frap_torch.data.layouts.matrix import write_matrix
 from frap_torch.data.spreadsheet import write_csv
 from frap_torch.errors import FrapError, FrapWarning
 

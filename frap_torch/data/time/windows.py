@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from frap_torch.data.account import Account, check_size, plural
-from frap_torch.data.binning import Periods, Windows, busy_minutes, day_boundary, longest_rest
-from frap_torch.data.clock import Clock
 from frap_torch.data.options import DAY, HOUR, Options, show_clock
+from frap_torch.data.time.binning import Periods, Windows, busy_minutes, day_boundary, longest_rest
+from frap_torch.data.time.clock import Clock
 from frap_torch.errors import FrapError
 
 TOO_LARGE = "Raise interval=, lower length=, or choose less with series=, first_date= and last_date=."

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from frap_torch.data.account import Account
-from frap_torch.data.cells import LOGICAL, MISSING, durations, labels, numbers, table_mark
-from frap_torch.data.clock import Clock, choose_clock
-from frap_torch.data.header import key
-from frap_torch.data.names import choose, fold, unify
+from frap_torch.data.detections.recordings import SLACK, stamps_of, times_of
+from frap_torch.data.detections.sites import recording_sites, row_sites
+from frap_torch.data.layouts.series import UNNAMED, Labels
 from frap_torch.data.options import DAY, Options, parse_zone, show_duration
-from frap_torch.data.recordings import SLACK, stamps_of, times_of
-from frap_torch.data.series import UNNAMED, Labels
-from frap_torch.data.sites import recording_sites, row_sites
-from frap_torch.data.table import Coder, Column, Table
-from frap_torch.data.times import find_stamp
+from frap_torch.data.text.cells import LOGICAL, MISSING, durations, labels, numbers, table_mark
+from frap_torch.data.text.header import key
+from frap_torch.data.text.names import choose, fold, unify
+from frap_torch.data.text.table import Coder, Column, Table
+from frap_torch.data.time.clock import Clock, choose_clock
+from frap_torch.data.time.parsing import find_stamp
 from frap_torch.errors import FrapError
 
 NOTHING = -1  # in place of a species: the row only shows that the recorder was on

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from frap_torch.data.account import Account
-from frap_torch.data.header import looks_like_date
 from frap_torch.data.options import DAY, SECOND, Options, show_clock, show_day, show_duration
-from frap_torch.data.table import Column
-from frap_torch.data.times import parse_clocks, parse_times, to_clock
+from frap_torch.data.text.header import looks_like_date
+from frap_torch.data.text.table import Column
+from frap_torch.data.time.parsing import parse_clocks, parse_times, to_clock
 from frap_torch.errors import FrapError
 
 _NUMBERED = re.compile(r"(\D*?)(-?\d{1,15})(?:[.,]0*)?")

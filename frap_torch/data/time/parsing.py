@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from frap_torch.data.cells import to_number
 from frap_torch.data.options import DAY, HOUR, MINUTE, SECOND, Options
-from frap_torch.data.table import Coder, Column
+from frap_torch.data.text.cells import to_number
+from frap_torch.data.text.table import Coder, Column
 
 NAIVE = np.iinfo(np.int64).min  # in place of a UTC offset that was not written
 _EPOCH = datetime(1970, 1, 1)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 
-from frap_torch.data.daily import date_roles
-from frap_torch.data.grid import is_zero_one
-from frap_torch.data.header import Header, looks_like_date
-from frap_torch.data.long import long_roles
+from frap_torch.data.layouts.daily import date_roles
+from frap_torch.data.layouts.long import long_roles
+from frap_torch.data.layouts.matrix_parts import is_zero_one
+from frap_torch.data.layouts.time_axis import is_clock
 from frap_torch.data.options import Options
-from frap_torch.data.positions import is_clock
-from frap_torch.data.sheet import Sheet
+from frap_torch.data.text.header import Header, looks_like_date
+from frap_torch.data.text.rows import Sheet
 
 _ONLY_DETECTIONS = {"start", "min_confidence", "recording_length", "recordings", "time_column", "offset_column"}
 

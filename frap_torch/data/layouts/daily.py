@@ -9,13 +9,20 @@ import pandas as pd
 import xarray as xr
 
 from frap_torch.data.account import Account, blank_events, plural
-from frap_torch.data.cells import TRUTH, above, numbers, table_mark
-from frap_torch.data.header import Header
+from frap_torch.data.layouts.series import (
+    check_repeats,
+    flat_cells,
+    label_roles,
+    stack_values,
+    stacked_series,
+    value_roles,
+)
 from frap_torch.data.options import DAY, SECOND, Options, show_day
-from frap_torch.data.series import check_repeats, flat_cells, label_roles, stack_values, stacked_series, value_roles
-from frap_torch.data.sheet import Sheet
-from frap_torch.data.table import Column, Table, read_table
-from frap_torch.data.times import parse_times
+from frap_torch.data.text.cells import TRUTH, above, numbers, table_mark
+from frap_torch.data.text.header import Header
+from frap_torch.data.text.rows import Sheet
+from frap_torch.data.text.table import Column, Table, read_table
+from frap_torch.data.time.parsing import parse_times
 from frap_torch.errors import FrapError
 
 _NEGATIVE_CODES = (-9999, -99999, -9999.9, -999, -999.9, -999.99, -99, -99.9, -99.99)

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from frap_torch.data.account import Account, plural
-from frap_torch.data.cells import durations
-from frap_torch.data.clock import Clock
-from frap_torch.data.gathering import time_roles
-from frap_torch.data.header import Header, find_header, looks_like_date
-from frap_torch.data.names import fold, listing
+from frap_torch.data.detections.sites import base_name, recording_sites
+from frap_torch.data.detections.tables import time_roles
+from frap_torch.data.layouts.time_axis import is_clock
 from frap_torch.data.options import DAY, HOUR, MINUTE, SECOND, Options, show_duration
-from frap_torch.data.positions import is_clock
-from frap_torch.data.sheet import open_sheet
-from frap_torch.data.sites import base_name, recording_sites
-from frap_torch.data.table import Column, Table, read_table
-from frap_torch.data.times import Times, find_stamp, parse_date_and_clock, parse_times
+from frap_torch.data.text.cells import durations
+from frap_torch.data.text.header import Header, find_header, looks_like_date
+from frap_torch.data.text.names import fold, listing
+from frap_torch.data.text.rows import open_sheet
+from frap_torch.data.text.table import Column, Table, read_table
+from frap_torch.data.time.clock import Clock
+from frap_torch.data.time.parsing import Times, find_stamp, parse_date_and_clock, parse_times
 from frap_torch.errors import FrapError
 
 SLACK = 6 * SECOND  # a recorder needs a few seconds to close one file and open the next

@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from frap_torch.data.account import Account, blank_events, plural
-from frap_torch.data.binning import Periods, Windows, recorded_intervals
-from frap_torch.data.detections import NOTHING, Detections, interpret
-from frap_torch.data.names import listing
+from frap_torch.data.detections.interpretation import NOTHING, Detections, interpret
+from frap_torch.data.detections.recordings import Schedule, doubt_holes, guess_length, read_schedule
+from frap_torch.data.detections.sites import choose_sites
 from frap_torch.data.options import DAY, HOUR, SECOND, Options, show_clock, show_day, show_duration
-from frap_torch.data.recordings import Schedule, doubt_holes, guess_length, read_schedule
-from frap_torch.data.sites import choose_sites
-from frap_torch.data.table import Table
-from frap_torch.data.windows import TOO_LARGE, plan_windows
+from frap_torch.data.text.names import listing
+from frap_torch.data.text.table import Table
+from frap_torch.data.time.binning import Periods, Windows, recorded_intervals
+from frap_torch.data.time.windows import TOO_LARGE, plan_windows
 from frap_torch.errors import FrapError
 
 

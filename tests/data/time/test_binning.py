@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from frap_torch.data.binning import Periods
+from frap_torch.data.time.binning import Periods
 from frap_torch.errors import FrapError
 
 seeded = settings(

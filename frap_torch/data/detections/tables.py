@@ -7,14 +7,14 @@ import re
 from pathlib import Path
 
 from frap_torch.data.account import Account, plural
-from frap_torch.data.header import Header, count_known, find_header, key, looks_like_date
-from frap_torch.data.names import listing
+from frap_torch.data.detections.sites import base_name
+from frap_torch.data.layouts.time_axis import is_clock
 from frap_torch.data.options import Options
-from frap_torch.data.positions import is_clock
-from frap_torch.data.sheet import Sheet, open_sheet
-from frap_torch.data.sites import base_name
-from frap_torch.data.table import Table, TableBuilder
-from frap_torch.data.times import find_stamp
+from frap_torch.data.text.header import Header, count_known, find_header, key, looks_like_date
+from frap_torch.data.text.names import listing
+from frap_torch.data.text.rows import Sheet, open_sheet
+from frap_torch.data.text.table import Table, TableBuilder
+from frap_torch.data.time.parsing import find_stamp
 from frap_torch.errors import FrapError
 
 _TABLE = re.compile(r"[^.~].*\.(csv|tsv|txt|xlsx)(\.(gz|bz2|xz))?", re.IGNORECASE)

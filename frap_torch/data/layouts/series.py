@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from frap_torch.data.cells import MISSING, TRUTH, labels, to_number
-from frap_torch.data.header import Header
-from frap_torch.data.names import choose, listing, natural, unify
 from frap_torch.data.options import Options
-from frap_torch.data.table import Column, Table
+from frap_torch.data.text.cells import MISSING, TRUTH, labels, to_number
+from frap_torch.data.text.header import Header
+from frap_torch.data.text.names import choose, listing, natural, unify
+from frap_torch.data.text.table import Column, Table
 from frap_torch.errors import FrapError
 
 Labels = tuple[list[str], np.ndarray]  # distinct names, and for each row its position among them

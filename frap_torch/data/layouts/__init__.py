@@ -1,0 +1,1 @@
+"""Tables that hold a value for each interval: matrices, long tables and daily series."""

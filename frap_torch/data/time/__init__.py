@@ -1,0 +1,1 @@
+"""Dates, clocks, and the windows and intervals into which time is cut."""
