@@ -15,7 +15,8 @@ from omegaconf import DictConfig
 
 from frap_torch.cli.options import priors_from, settings_from
 from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.job import Job, differences, identity
+from frap_torch.inference.identity import differences, identity
+from frap_torch.inference.job import Job
 from frap_torch.inference.results.cautions import cautions
 from frap_torch.inference.results.fit import Fit, load
 from frap_torch.inference.running.runner import run_job

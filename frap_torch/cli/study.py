@@ -24,7 +24,7 @@ from frap_torch.cli.launch import Refusal
 from frap_torch.cli.options import base_folder, plain, priors_from, settings_from
 from frap_torch.cli.stored_fit import claimed
 from frap_torch.errors import FrapError
-from frap_torch.inference.job import differences
+from frap_torch.inference.identity import differences
 from frap_torch.inference.settings import Settings, positive_number
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 import torch
-import xarray as xr
 
 from frap_torch.errors import FrapError
 from frap_torch.inference.events import as_events, with_series
+from frap_torch.inference.identity import identity
 from frap_torch.inference.limits import check_limits
 from frap_torch.inference.settings import DTYPES, Execution, Settings
 from frap_torch.model.covariance.table import CovarianceTable
@@ -97,20 +95,3 @@ def as_priors(priors: Priors | Mapping[str, Any] | None) -> Priors:
     if priors is not None and not (isinstance(priors, Mapping) and set(priors) <= set(known)):
         raise FrapError(f"priors must be a Priors, or a dict with keys among: {', '.join(known)}.")
     return Priors(**(priors or {}))
-
-
-def identity(inputs: Sequence[xr.DataArray], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings with a short description of the data, which changes with any value or series name."""
-    digest = hashlib.sha256()
-    for events in map(with_series, inputs):
-        digest.update(events.fillna(2).to_numpy().astype(np.uint8).tobytes())
-        digest.update(json.dumps([str(name) for name in events["series"].to_numpy()]).encode())
-    shape = " x ".join(map(str, inputs[0].shape))
-    count = sum(int((events == 1).sum()) for events in inputs)
-    return {"data": f"{shape} with {count} events, checksum {digest.hexdigest()[:12]}", **settings}
-
-
-def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
-    """The entries in which two identities differ, in words. Empty if there are none."""
-    keys = [key for key in stored if key in wanted and stored[key] != wanted[key]]
-    return "; ".join(f"{key} is {stored[key]} there and {wanted[key]} now" for key in keys)

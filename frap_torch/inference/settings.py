@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import torch
@@ -88,6 +89,12 @@ class Settings:
             self.target_ess = whole_number("target_ess", self.target_ess, 1)
             # Longer runs are thinned to `draws`, which must leave room for the target and for R-hat to settle.
             self.draws = max(self.draws, math.ceil(max(2 * self.target_ess, 1000) / self.chains))
+
+
+def completed(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored settings, with each one that their release lacked at the value that gives that release's behaviour."""
+    lacking = [field for field in fields(Settings) if field.name not in stored]
+    return {**stored, **{field.name: field.metadata.get("formerly", field.default) for field in lacking}}
 
 
 @dataclass(kw_only=True)

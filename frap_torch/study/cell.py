@@ -14,13 +14,18 @@ from frap_torch.analysis.compare.dic import LEAST_DRAWS
 from frap_torch.errors import FrapError
 from frap_torch.inference.job import Job
 from frap_torch.inference.limits import GB, MAX_LATENTS, memory_needed
-from frap_torch.inference.settings import Execution, Settings, positive_number, whole_number
+from frap_torch.inference.settings import Execution, Settings, completed, positive_number, whole_number
 from frap_torch.study.design import Design, digest
 
 # Cells that differ in one of these lie side by side in a study. A folder refuses any other difference.
 DESIGN_AXES = ("function", "tau", "hurst", "replicates", "length", "series")
 METHOD_AXES = ("trend", "priors", "basis_size", "weight_scale", "dtype", "device", "seed", "tag")
 AXES = (*DESIGN_AXES, "profiles", *METHOD_AXES)
+# The axes of format 1, in the order of a folder's checksum. A later axis enters it only away from its former value.
+FIRST_AXES = (
+    *("function", "tau", "hurst", "replicates", "length", "series", "profiles"),
+    *("trend", "priors", "basis_size", "weight_scale", "dtype", "device", "seed", "tag"),
+)
 
 
 @dataclass(kw_only=True)
@@ -90,7 +95,9 @@ class Cell:
         parts = [function[:30], "tau{tau}_H{hurst}_R{replicates}_n{length}_{trend}".format(**record)]
         parts += [f"K{record['profiles']}" if self.design.mixed else "", self.tag[:30]]
         readable = re.sub(r"[^A-Za-z0-9_.-]+", "-", "_".join(filter(None, parts)))
-        return f"{readable}_{digest([record[axis] for axis in AXES])[:8]}"
+        former = completed({})
+        later = sorted([axis, record[axis]] for axis in set(AXES) - set(FIRST_AXES) if record[axis] != former.get(axis))
+        return f"{readable}_{digest([record[axis] for axis in FIRST_AXES] + later)[:8]}"
 
 
 def batches(record: Mapping[str, Any]) -> list[range]:

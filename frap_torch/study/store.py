@@ -11,7 +11,8 @@ from typing import Any
 from frap_torch import __version__
 from frap_torch.errors import FrapError
 from frap_torch.files import write_text
-from frap_torch.inference.job import differences
+from frap_torch.inference.identity import differences
+from frap_torch.inference.settings import completed
 from frap_torch.study.design import digest
 
 FORMAT_VERSION = 1
@@ -39,7 +40,8 @@ class CellFolder:
 
     def record(self) -> dict[str, Any] | None:
         """The settings of the cell that the folder is for."""
-        return _read(self._cell)
+        stored = _read(self._cell)
+        return None if stored is None else completed(stored)
 
     def check(self, record: Mapping[str, Any]) -> None:
         """Raise if the folder holds the work of another cell."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from torch import Tensor
 from frap_torch.errors import FrapError
 from frap_torch.inference.results import storage
 from frap_torch.inference.results.diagnostics import SCALARS, convergence, separate_models, summarise
+from frap_torch.inference.settings import completed
 from frap_torch.model.mean.trends import Trend, make_trend
 
 
@@ -123,7 +124,8 @@ class Fit:
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that `Fit.save` or the `frap` command wrote."""
-    return Fit(*storage.read(path))
+    fit = Fit(*storage.read(path))
+    return replace(fit, settings=completed(fit.settings))
 
 
 def _checked_times(times: ArrayLike, length: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from frap_torch.errors import FrapError
 from frap_torch.files import atomic_write
-from frap_torch.inference.job import differences
+from frap_torch.inference.identity import differences
 
 FORMAT_VERSION = 1
 

@@ -1,0 +1,89 @@
+"""Record a release's public surface and a tiny sample of each file that it stores, for tests/released.
+
+Run it once for a release, with that release's code first on the path:
+
+    PYTHONPATH=RELEASE_CHECKOUT:tests python -P scripts/record_release.py tests/released/VERSION
+"""
+
+import json
+import os
+import signal
+import sys
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from support import surface
+
+import frap_torch as ft
+from frap_torch.cli.launch import launch
+from frap_torch.data.matrix import write_matrix
+from frap_torch.sampler.loop import Run
+
+SMALL = {"chains": 2, "warmup": 16, "draws": 16, "basis_size": 4, "seed": 7}
+TARGET = {"chains": 4, "draws": 250, "target_ess": 150, "max_iterations": 1000, "basis_size": 1, "warmup": 60}
+FITS = {"mixed": {"profiles": 2}, "ar1": {"noise": "ar1"}, "independent": {"noise": "independent"}}
+CHECKPOINTS = {"mixed": ({"profiles": 2}, 21), "warmup": ({}, 7), "extension": (TARGET, 330)}
+QUICK = ["sampler.chains=2", "sampler.warmup=16", "sampler.draws=16", "basis_size=4", "progress=false", "device=cpu"]
+STUDY = ["length=12", "replicates=3", "data_sets=2", "batch_gb=1e-6", *QUICK]
+COMMANDS = {
+    "finished": ["fit", "data.path=events.csv", "report.html=false", *QUICK],
+    "failed-study": ["study", *STUDY],
+}
+
+
+def fit(events, options, **more):
+    method = ft.fit_mixed if "profiles" in options else ft.fit
+    return method(events, **options, **more, device="cpu", progress=False)
+
+
+def after_steps(count, action):
+    """Do something during the iteration with this number."""
+    step, numbers = Run.step, iter(range(1, 10**9))
+
+    def stepping(run):
+        if next(numbers) == count:
+            action()
+        step(run)
+
+    return patch.object(Run, "step", stepping)
+
+
+def fail():
+    raise ft.FrapError("The machine ran out of memory.")
+
+
+def main():
+    folder = Path(sys.argv[1])
+    folder.mkdir(parents=True)
+    os.chdir(folder)
+    warnings.simplefilter("ignore", ft.FrapWarning)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    parts = (surface.names, surface.config_keys, surface.config_choices, surface.cells)
+    record = {part.__name__: part() for part in parts} | {"fits": {}, "checkpoints": {}, "commands": COMMANDS}
+    events = ft.simulate(hurst=[0.6, 0.8, 0.7], prob=[[0.5], [0.4], [0.01]], length=12, replicates=5, seed=2)
+    write_matrix(events, Path("events.csv"))
+    events = ft.read_events("events.csv")
+    for name, options in FITS.items():
+        result = fit(events, SMALL | options)
+        result.save(f"fit-{name}.nc")
+        sums = {key: float(values.astype(float).sum()) for key, values in result.posterior.items()}
+        record["fits"][name] = {"options": SMALL | options, "sums": sums}
+    for name, (options, iteration) in CHECKPOINTS.items():
+        with after_steps(iteration, lambda: signal.raise_signal(signal.SIGINT)), suppress(KeyboardInterrupt):
+            fit(events, SMALL | options, checkpoint=f"checkpoint-{name}.npz")
+        with np.load(f"checkpoint-{name}.npz") as archive:
+            print(name, "goes on with", archive["active"], "and thins by", archive["thin"])
+        record["checkpoints"][name] = {"options": SMALL | options, "iteration": iteration}
+    for name, (task, *overrides) in COMMANDS.items():
+        with after_steps(54, fail), suppress(ft.FrapError):  # in a study's second batch
+            launch(task, [*overrides, f"out={name}", "checkpoint_seconds=1e-9"])
+    for lock in Path().rglob(".lock"):
+        lock.unlink()
+    Path("record.json").write_text(json.dumps(record, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,107 @@
+"""What a release stored opens whole, resumes, and counts as the same work."""
+
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import frap_torch as ft
+from frap_torch.inference import settings
+from frap_torch.inference.identity import differences
+from frap_torch.study import cell
+from frap_torch.study.collecting import read_study
+from tests.support import surface
+
+pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
+
+
+@pytest.mark.parametrize("name", ["mixed", "ar1", "independent"])
+def test_a_fit_opens_whole_and_can_be_used(record, tmp_path, name):
+    fit, noted = ft.load(tmp_path / f"fit-{name}.nc"), record["fits"][name]
+    assert noted["options"].items() <= fit.settings.items()
+    assert {key: float(fit.posterior[key].astype(float).sum()) for key in noted["sums"]} == pytest.approx(noted["sums"])
+    np.testing.assert_array_equal(fit.events, ft.read_events(tmp_path / "events.csv"))
+    np.testing.assert_allclose(ndtr(fit.trend()), fit.posterior["prob"], atol=1e-5)
+    assert np.isfinite(fit.summary()["mean"]).all()
+    assert np.isfinite(ft.dic(fit, draws=32)["dic"]).all()
+    fit.save(tmp_path / "again.nc")
+    assert ft.load(tmp_path / "again.nc").posterior.identical(fit.posterior)
+
+
+def test_a_fit_passes_its_settings_to_its_rivals(record, tmp_path):
+    comparison = ft.compare_noise(ft.load(tmp_path / "fit-ar1.nc"), progress=False)
+    assert comparison.fits["fgn"].settings["basis_size"] == record["fits"]["ar1"]["options"]["basis_size"]
+
+
+@pytest.mark.parametrize("name", ["mixed", "warmup", "extension"])
+def test_a_checkpoint_resumes_and_keeps_its_draws(record, tmp_path, caplog, name):
+    caplog.set_level("INFO", "frap_torch")
+    path, noted = tmp_path / f"checkpoint-{name}.npz", record["checkpoints"][name]
+    with np.load(path) as archive:
+        stored = dict(archive)
+    method = ft.fit_mixed if name == "mixed" else ft.fit
+    events = ft.read_events(tmp_path / "events.csv")
+    fit = method(events, **noted["options"], checkpoint=path, device="cpu", progress=False)
+    assert f"at iteration {noted['iteration']}" in caplog.text
+    assert not fit.partial
+    before = 1 / (1 + np.exp(-stored["draws_memory"]))
+    hurst = fit.posterior["hurst"].transpose(..., "chain", "draw").to_numpy().reshape(before.shape)
+    assert (hurst.std(-1) > 0).all()
+    thin = fit.posterior["thin"].to_numpy()
+    for index, further in enumerate(thin[: len(hurst)] // stored["thin"]):
+        count = stored["stored"] if index in stored["active"] else before.shape[-1]
+        kept = before[index, :, further - 1 : count : further]
+        np.testing.assert_allclose(hurst[index, :, : kept.shape[-1]], kept, rtol=1e-12)
+
+
+def test_a_finished_folder_is_found_finished(record, tmp_path, frap):
+    path = tmp_path / "finished" / "fit.nc"
+    before = path.read_bytes()
+    status, output = frap(*record["commands"]["finished"], "out=finished")
+    assert status == 0, output
+    assert "already holds this fit" in output
+    assert path.read_bytes() == before
+
+
+def test_a_failed_cell_tells_why_and_goes_on(record, tmp_path, frap):
+    folder = tmp_path / "failed-study"
+    (scores,) = folder.glob("*/scores-0.json")
+    before = scores.read_bytes()
+    assert read_study(folder).cells[["status", "problem"]].values.tolist() == [
+        ["failed", "The machine ran out of memory."]
+    ]
+    status, output = frap(*record["commands"]["failed-study"], "out=failed-study")
+    assert status == 0, output
+    assert "Resuming from" in output
+    assert read_study(folder).cells["status"].tolist() == ["finished"]
+    assert scores.read_bytes() == before
+
+
+@pytest.fixture
+def new_setting(monkeypatch):
+    """Settings as a later release might have them, with a default that is not the former behaviour."""
+
+    @dataclass(kw_only=True)
+    class Later(settings.Settings):
+        polish: int = field(default=3, metadata={"formerly": 0})
+
+    monkeypatch.setattr(settings, "Settings", Later)
+    return Later
+
+
+def test_a_setting_that_a_file_lacks_has_its_former_value(record, tmp_path, new_setting):
+    assert ft.load(tmp_path / "fit-ar1.nc").settings["polish"] == 0
+    (path,) = tmp_path.glob("failed-study/*/cell.json")
+    stored = json.loads(path.read_text())["content"]
+    assert differences(stored, stored | {"polish": 0}) == ""
+    assert differences(stored, stored | {"polish": 3}) == "polish is 0 there and 3 now"
+
+
+def test_a_new_axis_renames_only_the_cells_that_use_it(record, new_setting, monkeypatch):
+    monkeypatch.setattr(cell, "AXES", ("polish", *cell.AXES))
+    described = cell.Cell.record
+    for polish, same in ((0, True), (3, False)):
+        monkeypatch.setattr(cell.Cell, "record", lambda self, polish=polish: described(self) | {"polish": polish})
+        assert (surface.cells([""])[""] == record["cells"][""]) == same
