@@ -10,8 +10,8 @@ from omegaconf import DictConfig
 from frap_torch.analysis.compare.comparison import Comparison, Model, compare_fits
 from frap_torch.analysis.compare.dic import LEAST_DRAWS, check_draws
 from frap_torch.analysis.mmpp.fit import fit_mmpp
+from frap_torch.cli.folders.stored_fit import claimed, fit_in_folder
 from frap_torch.cli.options import events_from, output_folder, settings_from
-from frap_torch.cli.stored_fit import claimed, fit_in_folder
 from frap_torch.data.spreadsheet import write_csv
 from frap_torch.errors import FrapError
 from frap_torch.inference.settings import Settings, whole_number

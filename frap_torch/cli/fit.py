@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from omegaconf import DictConfig
 
+from frap_torch.cli.folders.stored_fit import fit_in_folder
 from frap_torch.cli.options import events_from, output_folder
 from frap_torch.cli.report import report_options, write_outputs
-from frap_torch.cli.stored_fit import fit_in_folder
 
 
 def run(cfg: DictConfig) -> None:

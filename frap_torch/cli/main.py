@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 
 from frap_torch import __version__
+from frap_torch.errors import did_you_mean
 
 TASKS = {
     "fit": "fit each series, and write fit.nc, summary.csv and report.html",
@@ -40,7 +41,8 @@ def main() -> None:
     elif task == "--version":
         print(f"frap_torch {__version__}")
     elif task not in TASKS:
-        print(f"frap: error: {task!r} is not a task. Use one of: {', '.join(TASKS)}.", file=sys.stderr)
+        guess = did_you_mean(task, list(TASKS))
+        print(f"frap: error: {task!r} is not a task.{guess} Use one of: {', '.join(TASKS)}.", file=sys.stderr)
         sys.exit(2)
     else:
         from frap_torch.cli.launch import launch

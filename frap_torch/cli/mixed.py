@@ -10,9 +10,9 @@ from frap_torch.analysis.compare.comparison import compare_fits
 from frap_torch.analysis.compare.dic import check_draws
 from frap_torch.analysis.compare.selection import profile_counts
 from frap_torch.cli.compare import write_comparison
+from frap_torch.cli.folders.stored_fit import claimed, fit_in_folder
 from frap_torch.cli.options import events_from, output_folder, settings_from
 from frap_torch.cli.report import report_options, write_outputs
-from frap_torch.cli.stored_fit import claimed, fit_in_folder
 from frap_torch.inference.settings import Settings, whole_number
 
 log = logging.getLogger("frap_torch")

@@ -19,10 +19,10 @@ from hydra.experimental.callback import Callback
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
-from frap_torch.cli.keys import check_keys
+from frap_torch.cli.folders.stored_fit import claimed
 from frap_torch.cli.launch import Refusal
 from frap_torch.cli.options import base_folder, plain, priors_from, settings_from
-from frap_torch.cli.stored_fit import claimed
+from frap_torch.cli.parsing.keys import check_keys
 from frap_torch.errors import FrapError
 from frap_torch.inference.identity import differences
 from frap_torch.inference.settings import Settings, positive_number

@@ -7,7 +7,7 @@ from functools import cache
 from hydra import compose
 from omegaconf import DictConfig
 
-from frap_torch.errors import FrapError
+from frap_torch.errors import FrapError, did_you_mean
 
 SECTIONS = ("data", "sampler", "priors", "report")
 
@@ -31,8 +31,23 @@ def check_keys(cfg: DictConfig, task: str) -> None:
 
 
 def _compare(given: DictConfig, known: DictConfig, prefix: str, task: str) -> None:
-    listed = f"`frap {task} --help` lists the settings."
     if added := set(given) - set(known):
-        raise FrapError(f"{prefix}{added.pop()!s} is not a setting of this task. {listed}")
+        raise FrapError(unknown_key(f"{prefix}{added.pop()!s}", task))
     if removed := set(known) - set(given):
-        raise FrapError(f"{prefix}{removed.pop()!s} cannot be removed. {listed}")
+        raise FrapError(f"{prefix}{removed.pop()!s} cannot be removed. {settings_hint(task)}")
+
+
+def settings_hint(task: str) -> str:
+    """Where to look up the keys."""
+    return f"`frap {task} --help` lists the settings."
+
+
+def unknown_key(key: str, task: str) -> str:
+    """The message for a key that the task lacks. It offers the same name in another section, or a similar one."""
+    default = _default_config(task)
+    known = [str(name) for name in default]
+    known += [f"{section}.{name}" for section in SECTIONS if section in default for name in default[section]]
+    ends = {name.rpartition(".")[2]: name for name in reversed(known)}
+    section, _, end = key.rpartition(".")
+    guess = did_you_mean(key, known) if section and end not in ends else did_you_mean(end, ends)
+    return f"{key} is not a setting of this task.{guess}\n{settings_hint(task)}"

@@ -1,0 +1,1 @@
+"""Output folders: who may write there, and who wrote what."""
