@@ -4,5 +4,5 @@ defaults:
   - reporting@report: default
   - _self_
 
-noise: fgn              # fgn, ar1 or independent
+noise: fgn
 out: results

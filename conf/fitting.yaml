@@ -1,14 +1,14 @@
-# What every task that samples shares.
+# What every task that samples shares. docs/reference.md explains each option.
 defaults:
   - command
   - priors: default
   - sampler: default
   - _self_
 
-trend: rate             # rate or paper
-basis_size: 32          # cosines in the rate trend
+trend: rate
+basis_size: 32
 seed: 0
-device: auto            # auto, cpu, cuda or cuda:N
-dtype: float32          # float32 or float64
+device: auto
+dtype: float32
 progress: true
 checkpoint_seconds: 60

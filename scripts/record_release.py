@@ -15,11 +15,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from frap_torch.data.matrix import write_matrix
 from support import surface
 
 import frap_torch as ft
 from frap_torch.cli.launch import launch
-from frap_torch.data.matrix import write_matrix
 from frap_torch.sampler.loop import Run
 
 SMALL = {"chains": 2, "warmup": 16, "draws": 16, "basis_size": 4, "seed": 7}

@@ -17,6 +17,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from frap_torch.data import example_events, read_events
 from frap_torch.errors import FrapError
+from frap_torch.inference.options import declared
+from frap_torch.inference.settings import Execution, Settings
 
 log = logging.getLogger("frap_torch")
 
@@ -54,8 +56,13 @@ def priors_from(cfg: DictConfig) -> dict[str, Any]:
 
 def settings_from(cfg: DictConfig) -> dict[str, Any]:
     """The model's and the sampler's settings, named as `fit` takes them."""
-    keys = ("trend", "noise", "basis_size", "weight_scale", "seed", "dtype")
-    return {**{key: cfg[key] for key in keys if key in cfg}, **plain(cfg.sampler)}
+    keys = [key for key in declared(Settings) if key in cfg and key != "profiles"]  # which may be a list to try
+    return {**{key: cfg[key] for key in keys}, **plain(cfg.sampler)}
+
+
+def execution_from(cfg: DictConfig, checkpoint: Path | None = None) -> Execution:
+    """Where and how the task's fits run."""
+    return Execution(**{key: cfg[key] for key in declared(Execution) if key in cfg}, checkpoint=checkpoint)
 
 
 def base_folder(cfg: DictConfig) -> Path:
@@ -73,7 +80,7 @@ def output_folder(cfg: DictConfig) -> Path:
     out, hydra = base_folder(cfg), HydraConfig.get()
     if hydra.mode != RunMode.MULTIRUN:
         return out
-    ignored = ("out=", "progress=", "checkpoint_seconds=")
+    ignored = ("out=", *(f"{key}=" for key in declared(Execution) if key != "device"))  # they change no result
     overrides = sorted(override for override in hydra.overrides.task if not override.startswith(ignored))
     readable = re.sub(r"[^\w.-]+", "-", "_".join(re.sub(r"=.*[/\\]", "=", override) for override in overrides))
     return out / f"{readable[:80]}_{hashlib.sha256(repr(overrides).encode()).hexdigest()[:8]}"

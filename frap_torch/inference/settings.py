@@ -1,4 +1,4 @@
-"""The checked settings of a fit."""
+"""The options of a fit, each with its default, its check and its text."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any
 import torch
 
 from frap_torch.errors import FrapError
+from frap_torch.inference.options import Check, check_options, option, optional
 from frap_torch.model.mean.trends import TRENDS
 from frap_torch.model.noise import get_noise
 
@@ -55,59 +56,101 @@ def resolve_device(device: str | torch.device) -> torch.device:
     return torch.device("cuda", int(index) if index else torch.cuda.current_device())
 
 
+def _whole(least: int, most: int = 2**63 - 1) -> Check:
+    return lambda name, value: whole_number(name, value, least, most)
+
+
+def _trend(name: str, value: Any) -> str:
+    if not isinstance(value, str) or value not in TRENDS:
+        raise FrapError(f"{name}={value!r} is not known. Use one of: {', '.join(TRENDS)}.")
+    return value
+
+
+def _noise(name: str, value: Any) -> str:
+    get_noise(value)
+    return value
+
+
+def _dtype(name: str, value: Any) -> str:
+    if (text := str(value).removeprefix("torch.")) not in DTYPES:
+        raise FrapError(f"{name}={text!r} is not known. Use float32 or float64.")
+    return text
+
+
+def _file(name: str, value: Any) -> str | os.PathLike[str]:
+    if not isinstance(value, str | os.PathLike):
+        raise FrapError(f"{name} must be the name of a file, not {value!r}.")
+    return value
+
+
 @dataclass(kw_only=True)
 class Settings:
-    """All that decides a fit's draws, besides its data and priors. `fit` and `fit_mixed` describe the fields."""
+    """All that decides a fit's draws, besides its data and priors. These are stored with it."""
 
-    trend: str = "rate"
-    noise: str = "fgn"
-    basis_size: int = 32
-    profiles: int | None = None  # None: the series are independent fits
-    weight_scale: float = 1.0
-    chains: int = 4
-    warmup: int = 500
-    draws: int = 1000
-    target_ess: int | None = None
-    max_iterations: int = 64_000
-    seed: int = 0
-    dtype: str = "float32"
+    trend: str = option(
+        "rate", _trend, "The trend prior: `rate`, on the event probability, or `paper`, the published one."
+    )
+    noise: str = option("fgn", _noise, "`fgn` (long memory), `ar1` (short memory) or `independent`.")
+    basis_size: int = option(
+        32,
+        _whole(1, 1024),
+        "Cosines in the `rate` trend, at most 1,024. More can follow faster change, and 1 is a constant rate.",
+    )
+    profiles: int | None = option(  # None: the series are independent fits
+        None, optional(_whole(1)), "Mixed fits: the number of profiles (K), at most the number of series."
+    )
+    weight_scale: float = option(
+        1.0,
+        positive_number,
+        "Mixed fits: lambda in the N(0, lambda^2 I) prior on each series' weights, restricted to the simplex. "
+        "Smaller values pull the weights toward an even mixture.",
+    )
+    chains: int = option(4, _whole(1), "Chains for each series.")
+    warmup: int = option(500, _whole(0), "Iterations that tune the sampler and are discarded.")
+    draws: int = option(1000, _whole(1), "Draws kept for each chain.")
+    target_ess: int | None = option(
+        None,
+        optional(_whole(1)),
+        "Sample on until H, the mean probability and any weights have this bulk ESS and an R-hat under 1.01, and "
+        "the rest has converged. Longer runs are thinned to `draws`, which is raised if it is too small.",
+    )
+    max_iterations: int = option(
+        64_000, _whole(1), "The most iterations for each chain, after warm-up, that `target_ess` may use."
+    )
+    seed: int = option(
+        0,
+        _whole(0),
+        "The same seed, data and settings give the same draws on the same machine. "
+        "Global random state is neither used nor changed.",
+    )
+    dtype: str = option("float32", _dtype, "The precision of the latents: `float32` or `float64`.")
 
     def __post_init__(self) -> None:
-        if self.trend not in TRENDS:
-            raise FrapError(f"trend={self.trend!r} is not known. Use one of: {', '.join(TRENDS)}.")
-        get_noise(self.noise)
-        self.dtype = str(self.dtype).removeprefix("torch.")
-        if self.dtype not in DTYPES:
-            raise FrapError(f"dtype={self.dtype!r} is not known. Use float32 or float64.")
-        self.basis_size = whole_number("basis_size", self.basis_size, 1, 1024)
-        self.weight_scale = positive_number("weight_scale", self.weight_scale)
-        for name, least in (("chains", 1), ("warmup", 0), ("draws", 1), ("max_iterations", 1), ("seed", 0)):
-            setattr(self, name, whole_number(name, getattr(self, name), least))
-        if self.profiles is not None:
-            self.profiles = whole_number("profiles", self.profiles, 1)
+        check_options(self)
         if self.target_ess is not None:
-            self.target_ess = whole_number("target_ess", self.target_ess, 1)
             # Longer runs are thinned to `draws`, which must leave room for the target and for R-hat to settle.
             self.draws = max(self.draws, math.ceil(max(2 * self.target_ess, 1000) / self.chains))
 
 
 def completed(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Stored settings, with each one that their release lacked at the value that gives that release's behaviour."""
-    lacking = [field for field in fields(Settings) if field.name not in stored]
-    return {**stored, **{field.name: field.metadata.get("formerly", field.default) for field in lacking}}
+    return {**stored, **{one.name: one.metadata["formerly"] for one in fields(Settings) if one.name not in stored}}
 
 
 @dataclass(kw_only=True)
 class Execution:
     """Where and how a fit runs."""
 
-    device: str | torch.device = "auto"
-    progress: bool = True
-    checkpoint: str | os.PathLike[str] | None = None
-    checkpoint_seconds: float = 60.0
+    device: str | torch.device = option(
+        "auto", lambda name, value: resolve_device(value), "`auto`, `cpu`, `cuda` or `cuda:N`."
+    )
+    progress: bool = option(
+        True, lambda name, value: bool(value), "On standard error: a bar on a terminal, and plain lines in a log."
+    )
+    checkpoint: str | os.PathLike[str] | None = option(
+        None, optional(_file), "A file that saves the run on a timer and on a signal. The same call resumes from it."
+    )
+    checkpoint_seconds: float = option(60.0, positive_number, "The time between checkpoints.")
 
     def __post_init__(self) -> None:
-        self.device = resolve_device(self.device)
-        self.checkpoint_seconds = positive_number("checkpoint_seconds", self.checkpoint_seconds)
-        if not isinstance(self.checkpoint, str | os.PathLike | None):
-            raise FrapError(f"checkpoint must be the name of a file, not {self.checkpoint!r}.")
+        check_options(self)

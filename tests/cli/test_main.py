@@ -8,8 +8,7 @@ from hydra import compose, initialize_config_dir
 import frap_torch as ft
 from frap_torch.cli.launch import CONF
 from frap_torch.cli.main import TASKS
-from frap_torch.cli.options import plain, settings_from
-from frap_torch.inference.settings import Settings
+from frap_torch.cli.options import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
 QUICK = ["sampler.warmup=20", "sampler.draws=20", "progress=false", "report.html=false"]
@@ -29,14 +28,6 @@ def test_help_imports_nothing_slow(arguments):
 def test_every_task_has_a_config(task):
     with initialize_config_dir(str(CONF), version_base="1.3"):
         assert "out" in plain(compose(task))
-
-
-def test_the_command_and_python_have_the_same_defaults():
-    with initialize_config_dir(str(CONF), version_base="1.3"):
-        configured = settings_from(compose("mixed"))
-    assert Settings(**configured) == Settings()
-    assert configured.items() <= ft.fit_mixed.__kwdefaults__.items()
-    assert ft.fit.__kwdefaults__.items() <= ft.fit_mixed.__kwdefaults__.items()
 
 
 def test_every_public_name_resolves():

@@ -1,7 +1,7 @@
 """What a release stored opens whole, resumes, and counts as the same work."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from scipy.special import ndtr
 import frap_torch as ft
 from frap_torch.inference import settings
 from frap_torch.inference.identity import differences
+from frap_torch.inference.options import option
 from frap_torch.study import cell
 from frap_torch.study.collecting import read_study
 from tests.support import surface
@@ -85,7 +86,7 @@ def new_setting(monkeypatch):
 
     @dataclass(kw_only=True)
     class Later(settings.Settings):
-        polish: int = field(default=3, metadata={"formerly": 0})
+        polish: int = option(3, lambda name, value: value, "How much to polish.", formerly=0)
 
     monkeypatch.setattr(settings, "Settings", Later)
     return Later

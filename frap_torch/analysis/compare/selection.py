@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from typing import Any
 
 import torch
@@ -16,6 +15,7 @@ from frap_torch.analysis.mmpp.fit import fit_mmpp
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.events import as_events
 from frap_torch.inference.job import Job
+from frap_torch.inference.options import chosen, declared
 from frap_torch.inference.results.cautions import cautions
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.running.runner import run_job
@@ -24,7 +24,7 @@ from frap_torch.model.noise import NOISES
 from frap_torch.model.priors import Priors
 
 log = logging.getLogger("frap_torch")
-SETTINGS = tuple(field.name for field in fields(Settings))
+SETTINGS = tuple(declared(Settings))
 
 
 def compare_noise(
@@ -52,11 +52,11 @@ def compare_noise(
         trend: this and the rest are as in `fit`. None stands for the setting of the given fit, or else the
             default. A fit does not store its priors, so those on the trend must be given again.
     """
-    chosen = {name: value for name, value in locals().items() if name in SETTINGS and value is not None}
+    given = {name: value for name, value in locals().items() if name in SETTINGS and value is not None}
     known = events if isinstance(events, Fit) else None
     events = as_events(events) if known is None else known.events
     inherited = {} if known is None else {name: known.settings[name] for name in SETTINGS}
-    options, execution = inherited | chosen, Execution(device=device, progress=progress)
+    options, execution = inherited | given, chosen(Execution, locals())
     fits: dict[str, Model] = {}
     if known is not None:
         check_same_trend(known, options, priors)
@@ -93,7 +93,7 @@ def choose_profiles(
     The result's `best` is the number with the lowest DIC, and `fits[best]` is its fit.
     """
     options = {name: value for name, value in locals().items() if name in SETTINGS}
-    events, execution = as_events(events), Execution(device=device, progress=progress)
+    events, execution = as_events(events), chosen(Execution, locals())
     fits = {}
     for count in profile_counts(profiles, events.sizes.get("series", 1)):
         fits[count] = finished(events, options | {"profiles": count}, "profiles", priors, execution)

@@ -13,14 +13,14 @@ import xarray as xr
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig
 
-from frap_torch.cli.options import priors_from, settings_from
+from frap_torch.cli.options import execution_from, priors_from, settings_from
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.identity import differences, identity
 from frap_torch.inference.job import Job
 from frap_torch.inference.results.cautions import cautions
 from frap_torch.inference.results.fit import Fit, load
 from frap_torch.inference.running.runner import run_job
-from frap_torch.inference.settings import Execution, Settings
+from frap_torch.inference.settings import Settings
 
 log = logging.getLogger("frap_torch")
 
@@ -42,9 +42,7 @@ def claimed(folder: Path) -> Iterator[None]:
 def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: dict[str, Any]) -> Fit:
     """The fit that the config describes, with `changes` to its settings, saved as fit.nc in the folder."""
     path, checkpoint = folder / "fit.nc", folder / "checkpoint.npz"
-    execution = Execution(
-        device=cfg.device, progress=cfg.progress, checkpoint=checkpoint, checkpoint_seconds=cfg.checkpoint_seconds
-    )
+    execution = execution_from(cfg, checkpoint)
     job = Job([events], Settings(**settings_from(cfg) | changes), priors_from(cfg), execution)
     with claimed(folder):
         if path.exists():

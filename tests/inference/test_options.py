@@ -1,0 +1,72 @@
+"""The signatures, the configs and the reference repeat what `Settings` and `Execution` declare."""
+
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+from hydra import compose, initialize_config_dir
+
+import frap_torch as ft
+from frap_torch.cli.launch import CONF
+from frap_torch.cli.options import execution_from, settings_from
+from frap_torch.inference.options import declared
+from frap_torch.inference.settings import Execution, Settings
+
+OPTIONS = declared(Settings, Execution)
+DEFAULTS = {name: option.default for name, option in OPTIONS.items()} | {"profiles": 3}  # None stands for `fit`
+MIXED, SAVING = {"profiles", "weight_scale"}, {"checkpoint", "checkpoint_seconds"}
+
+
+def defaults(function):
+    listed = inspect.signature(function).parameters
+    return {name: listed[name].default for name in listed if name in OPTIONS}
+
+
+def without(names):
+    return {name: default for name, default in DEFAULTS.items() if name not in names}
+
+
+def configured(task):
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        return compose(task)
+
+
+def test_the_signatures_have_every_option_at_its_default():
+    assert defaults(ft.fit) == without(MIXED)
+    assert defaults(ft.fit_mixed) == DEFAULTS
+    assert defaults(ft.choose_profiles) == without(SAVING) | {"profiles": (2, 3, 4)}
+    inheriting = without({*MIXED, *SAVING, "noise"})  # None stands for the setting of a given fit
+    assert defaults(ft.compare_noise) == inheriting | dict.fromkeys(inheriting.keys() & declared(Settings))
+
+
+@pytest.mark.parametrize("function", [ft.fit, ft.fit_mixed])
+def test_help_explains_every_argument_once(function):
+    explained = re.findall(r"^    (\w+): ", function.__doc__, re.MULTILINE)
+    assert sorted(explained) == sorted(inspect.signature(function).parameters)
+    assert OPTIONS["target_ess"].metadata["text"] in " ".join(function.__doc__.split())
+
+
+@pytest.mark.parametrize(("task", "absent"), [("fit", MIXED), ("mixed", set()), ("compare", {*MIXED, "noise"})])
+def test_the_configs_have_every_option_at_its_default(task, absent):
+    cfg = configured(task)
+    found = {name: value for name, value in (dict(cfg) | dict(cfg.sampler)).items() if name in OPTIONS}
+    assert found == without({*absent, "checkpoint"})
+    assert settings_from(cfg).keys() == declared(Settings).keys() - absent - {"profiles"}
+    assert execution_from(cfg) == Execution()
+
+
+def written(value):
+    if value is None or isinstance(value, bool):
+        return {None: "none", True: "on", False: "off"}[value]
+    return f"`{value}`" if isinstance(value, str) else f"{value:,g}"
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_the_reference_has_the_row_of_each_option(name):
+    page = (Path(__file__).parents[2] / "docs" / "reference.md").read_text()
+    unlinked = re.sub(r"\[([^]]*)]\([^)]*\)", r"\1", page)
+    key = f"sampler.{name}" if name in configured("mixed").sampler else name
+    command = "always, in `out`" if name == "checkpoint" else f"`{key}`"
+    row = f"| `{name}` | {command} | {written(DEFAULTS[name])} | {OPTIONS[name].metadata['text']} |"
+    assert [line for line in unlinked.splitlines() if line.startswith(f"| `{name}` | {command} |")] == [row]
