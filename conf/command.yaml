@@ -10,6 +10,9 @@ hydra:
     dir: ${out}
     subdir: .
   output_subdir: null
+  callbacks:
+    guard:
+      _target_: frap_torch.cli.folders.sweep_record.Guard
   job:
     name: frap
     chdir: false

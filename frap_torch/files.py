@@ -12,10 +12,15 @@ from typing import BinaryIO
 from frap_torch.errors import FrapError
 
 
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """A path as a user gave it, with a leading `~` expanded."""
+    return Path(os.path.expanduser(path))
+
+
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a binary file that replaces `path` once it is complete and on disk."""
-    target = Path(path)
+    target = user_path(path)
     scratch = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

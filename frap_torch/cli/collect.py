@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import logging
 import warnings
-from pathlib import Path
 
 from omegaconf import DictConfig
 
+from frap_torch.cli.folders.exports import exporting
 from frap_torch.cli.options import output_folder
-from frap_torch.data.spreadsheet import write_csv
 from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.files import write_text
+from frap_torch.files import user_path
 from frap_torch.study.collecting import read_study
 from frap_torch.study.comparing import beside_paper, pooled, profile_choices
 from frap_torch.study.page import headline, study_page
@@ -25,14 +24,16 @@ def run(cfg: DictConfig) -> None:
         raise FrapError("study is empty. Name the out of `frap study`, such as study=results/study.")
     if not isinstance(cfg.converged_only, bool):
         raise FrapError(f"converged_only must be true or false, not {cfg.converged_only!r}.")
-    folder = Path(str(cfg.study))
+    folder = user_path(str(cfg.study))
     out = folder if cfg.out is None else output_folder(cfg)
     study = read_study(folder, converged_only=cfg.converged_only)
     paper = beside_paper(study)
     page = study_page(study, paper, pooled(study), profile_choices(study), cfg.converged_only)
-    for name, table in (("fits", study.fits), ("cells", study.cells), ("paper", paper)):
-        write_csv(table, out / f"{name}.csv")
-    write_text(out / "study.md", page)
+    tables = {"fits.csv": study.fits, "cells.csv": study.cells, "paper.csv": paper}
+    with exporting(out, "collect", [*tables, "study.md"]) as exports:
+        for name, table in tables.items():
+            exports.table(name, table)
+        exports.text("study.md", page)
 
     lacking = study.cells[study.cells["status"] != "finished"]
     for cell in lacking.to_dict("records"):

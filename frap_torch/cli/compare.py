@@ -10,14 +10,17 @@ from omegaconf import DictConfig
 from frap_torch.analysis.compare.comparison import Comparison, Model, compare_fits
 from frap_torch.analysis.compare.dic import LEAST_DRAWS, check_draws
 from frap_torch.analysis.mmpp.fit import fit_mmpp
-from frap_torch.cli.folders.stored_fit import claimed, fit_in_folder
+from frap_torch.cli.folders.exports import check_exports, exporting
+from frap_torch.cli.folders.locks import claimed
+from frap_torch.cli.folders.stored_fit import describe_data, fit_in_folder
 from frap_torch.cli.options import events_from, output_folder, settings_from
-from frap_torch.data.spreadsheet import write_csv
 from frap_torch.errors import FrapError
 from frap_torch.inference.settings import Settings, whole_number
 from frap_torch.model.noise import NOISES
 
 log = logging.getLogger("frap_torch")
+
+TABLE = "comparison.csv"
 
 
 def run(cfg: DictConfig) -> None:
@@ -27,6 +30,7 @@ def run(cfg: DictConfig) -> None:
         raise FrapError(f"mmpp must be true or false, not {cfg.mmpp!r}.")
     settings = Settings(**settings_from(cfg))
     check_draws(settings.chains * settings.draws)
+    check_exports(out, "compare", [TABLE])
     events = events_from(cfg)
     fits: dict[str, Model] = {}
     with claimed(out):
@@ -36,10 +40,12 @@ def run(cfg: DictConfig) -> None:
         if cfg.mmpp:
             log.info("Fitting the MMPP.")
             fits["mmpp"] = fit_mmpp(events, seed=cfg.seed)
-        write_comparison(compare_fits(fits, draws=draws, seed=cfg.seed, device=cfg.device), out)
+        write_comparison(compare_fits(fits, draws=draws, seed=cfg.seed, device=cfg.device), out, "compare")
 
 
-def write_comparison(comparison: Comparison, out: Path) -> None:
-    """Log the table and the conclusions, and write the table as comparison.csv."""
-    write_csv(comparison.table, out / "comparison.csv")
-    log.info("%s\nWrote %s.", comparison, out / "comparison.csv")
+def write_comparison(comparison: Comparison, out: Path, task: str) -> None:
+    """Log the table and the conclusions, and write the table."""
+    events = next(iter(comparison.fits.values())).events
+    with exporting(out, task, [TABLE], data=describe_data(events)) as exports:
+        exports.table(TABLE, comparison.table)
+        log.info("%s\nWrote %s.", comparison, out / TABLE)

@@ -6,9 +6,9 @@ import logging
 
 from omegaconf import DictConfig
 
+from frap_torch.cli.folders.exports import exporting
+from frap_torch.cli.folders.stored_fit import describe_data
 from frap_torch.cli.options import events_from, output_folder, plain
-from frap_torch.data.spreadsheet import write_csv
-from frap_torch.files import write_text
 from frap_torch.inference.events import as_events
 from frap_torch.report.exploration import exploration_page, explore
 
@@ -20,8 +20,9 @@ def run(cfg: DictConfig) -> None:
     out, events = output_folder(cfg), as_events(events_from(cfg))
     found = explore(events, scales=plain(cfg)["scales"], max_lag=cfg.max_lag, dfa_degree=cfg.dfa_degree)
     page = exploration_page(found, title=cfg.title, panels=cfg.panels)
-    tables = found.tables()
-    for name, table in tables.items():
-        write_csv(table, out / f"{name}.csv")
-    write_text(out / "explore.html", page)
+    tables = {f"{name}.csv": table for name, table in found.tables().items()}
+    with exporting(out, "explore", [*tables, "explore.html"], data=describe_data(events)) as exports:
+        for name, table in tables.items():
+            exports.table(name, table)
+        exports.text("explore.html", page)
     log.info("Wrote %s and %d tables beside it.", out / "explore.html", len(tables))

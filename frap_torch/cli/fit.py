@@ -6,11 +6,11 @@ from omegaconf import DictConfig
 
 from frap_torch.cli.folders.stored_fit import fit_in_folder
 from frap_torch.cli.options import events_from, output_folder
-from frap_torch.cli.report import report_options, write_outputs
+from frap_torch.cli.report import check_outputs, write_outputs
 
 
 def run(cfg: DictConfig) -> None:
     """Fit each series, and write the fit, its summary and its report."""
     out = output_folder(cfg)
-    report_options(cfg)  # a mistake there should stop the command now, and not after the fit
+    check_outputs(out, cfg)
     write_outputs(fit_in_folder(events_from(cfg), out, cfg, {}), out, cfg)

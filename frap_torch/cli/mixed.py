@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import logging
+import warnings
 
 from omegaconf import DictConfig, OmegaConf
 
 from frap_torch.analysis.compare.comparison import compare_fits
 from frap_torch.analysis.compare.dic import check_draws
 from frap_torch.analysis.compare.selection import profile_counts
-from frap_torch.cli.compare import write_comparison
-from frap_torch.cli.folders.stored_fit import claimed, fit_in_folder
+from frap_torch.cli.compare import TABLE, write_comparison
+from frap_torch.cli.folders.exports import check_exports
+from frap_torch.cli.folders.locks import claimed
+from frap_torch.cli.folders.stored_fit import fit_in_folder
 from frap_torch.cli.options import events_from, output_folder, settings_from
-from frap_torch.cli.report import report_options, write_outputs
+from frap_torch.cli.report import check_outputs, write_outputs
+from frap_torch.errors import FrapWarning
 from frap_torch.inference.settings import Settings, whole_number
 
 log = logging.getLogger("frap_torch")
@@ -21,18 +25,23 @@ log = logging.getLogger("frap_torch")
 def run(cfg: DictConfig) -> None:
     """Fit the mixed model. For a list of `profiles`, fit each into a folder of its own and compare them by DIC."""
     out, events = output_folder(cfg), events_from(cfg)
-    report_options(cfg)  # a mistake there should stop the command now, and not after the fit
     if not OmegaConf.is_list(cfg.profiles):
+        check_outputs(out, cfg)
         fit = fit_in_folder(events, out, cfg, {"profiles": whole_number("profiles", cfg.profiles, 1)})
         write_outputs(fit, out, cfg)
         return
     counts, settings = profile_counts(list(cfg.profiles), events.sizes["series"]), Settings(**settings_from(cfg))
     check_draws(settings.chains * settings.draws)
-    fits = {}
+    folders, fits = {count: out / f"profiles_{count}" for count in counts}, {}
+    check_exports(out, "mixed", [TABLE])
+    for folder in folders.values():
+        check_outputs(folder, cfg)
     with claimed(out):
-        for count in counts:
+        for count, folder in folders.items():
             log.info("Fitting with profiles=%d.", count)
-            folder = out / f"profiles_{count}"
             fits[count] = fit_in_folder(events, folder, cfg, {"profiles": count})
             write_outputs(fits[count], folder, cfg)
-        write_comparison(compare_fits(fits, seed=cfg.seed, device=cfg.device), out)
+        write_comparison(compare_fits(fits, seed=cfg.seed, device=cfg.device), out, "mixed")
+    if others := sorted(path.name for path in out.glob("profiles_*/") if path not in folders.values()):
+        message = f"{out} also holds {', '.join(others)} from another run, which {TABLE} does not cover."
+        warnings.warn(message, FrapWarning, stacklevel=1)

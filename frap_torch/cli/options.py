@@ -17,6 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from frap_torch.data import example_events, read_events
 from frap_torch.errors import FrapError
+from frap_torch.files import user_path
 from frap_torch.inference.options import declared
 from frap_torch.inference.settings import Execution, Settings
 
@@ -69,7 +70,7 @@ def base_folder(cfg: DictConfig) -> Path:
     """`out`, checked."""
     if cfg.out is None or cfg.out == "":
         raise FrapError("out is empty. Name a folder for the results, such as out=results.")
-    out = Path(str(cfg.out))
+    out = user_path(str(cfg.out))
     if out.exists() and not out.is_dir():
         raise FrapError(f"out={out} is a file. Name a folder.")
     return out

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
+from frap_torch.cli.folders.exports import check_exports, exporting
+from frap_torch.cli.folders.stored_fit import describe_data, describe_fit
 from frap_torch.cli.options import output_folder, plain, priors_from
-from frap_torch.data.spreadsheet import write_csv
 from frap_torch.errors import FrapError
-from frap_torch.files import write_text
+from frap_torch.files import user_path
 from frap_torch.inference.results.fit import Fit, load
 from frap_torch.report.evidence import ReportOptions, gather
 from frap_torch.report.findings import findings
@@ -18,18 +19,20 @@ from frap_torch.report.fit_page import fit_page
 
 log = logging.getLogger("frap_torch")
 
+TABLES, PAGE = ("summary.csv",), "report.html"
+
 
 def run(cfg: DictConfig) -> None:
     """Write the summary and the report of a saved fit."""
     if cfg.fit is None or cfg.fit == "":
         raise FrapError("fit is empty. Name a saved fit, such as fit=results/fit.nc.")
-    path = Path(str(cfg.fit))
+    path = user_path(str(cfg.fit))
     path = path / "fit.nc" if path.is_dir() else path
     fit = load(path)
     out = path.parent if cfg.out is None else output_folder(cfg)
     if (out / "fit.nc").exists() and not (out / "fit.nc").samefile(path):
         raise FrapError(f"{out} holds another fit, whose report this would replace. Choose another out.")
-    write_outputs(fit, out, cfg)
+    write_outputs(fit, out, cfg, "fit" if (out / "fit.nc").exists() else "report")
 
 
 def report_options(cfg: DictConfig) -> ReportOptions:
@@ -37,17 +40,26 @@ def report_options(cfg: DictConfig) -> ReportOptions:
     return ReportOptions(**plain(cfg.report))
 
 
-def write_outputs(fit: Fit, out: Path, cfg: DictConfig) -> None:
-    """Write summary.csv and report.html into `out`, and log the findings."""
-    options = report_options(cfg)
-    write_csv(fit.summary(), out / "summary.csv")
-    if not options.html:
-        log.info("Wrote %s.", out / "summary.csv")
-        return
-    seed = fit.settings["seed"] if cfg.seed is None else cfg.seed
-    priors = priors_from(cfg) if options.compare_noise else None
-    evidence = gather(fit, options, seed=seed, device=cfg.device, priors=priors)
-    write_text(out / "report.html", fit_page(evidence, options))
-    for finding in findings(evidence):
-        log.info("%s", finding.lead)
-    log.info("Wrote %s and %s.", out / "summary.csv", out / "report.html")
+def output_names(cfg: DictConfig) -> list[str]:
+    """The files that `write_outputs` writes."""
+    return [*TABLES, PAGE] if report_options(cfg).html else [*TABLES]
+
+
+def check_outputs(out: Path, cfg: DictConfig) -> None:
+    """Refuse before a fit what `write_outputs` would refuse after it."""
+    check_exports(out, "fit", output_names(cfg))
+
+
+def write_outputs(fit: Fit, out: Path, cfg: DictConfig, task: str = "fit") -> None:
+    """Write the tables and the page into `out`, and log the findings. Those of the folder's fit.nc belong to "fit"."""
+    options, data, source = report_options(cfg), describe_data(fit.events), describe_fit(fit)
+    with exporting(out, task, output_names(cfg), unused=[PAGE], data=data, source=source) as exports:
+        exports.table("summary.csv", fit.summary())
+        if options.html:
+            seed = fit.settings["seed"] if cfg.seed is None else cfg.seed
+            priors = priors_from(cfg) if options.compare_noise else None
+            evidence = gather(fit, options, seed=seed, device=cfg.device, priors=priors)
+            exports.text(PAGE, fit_page(evidence, options))
+            for finding in findings(evidence):
+                log.info("%s", finding.lead)
+        log.info("Wrote %s.", " and ".join(str(out / name) for name in exports.written))

@@ -19,7 +19,7 @@ from hydra.experimental.callback import Callback
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
-from frap_torch.cli.folders.stored_fit import claimed
+from frap_torch.cli.folders.locks import claimed
 from frap_torch.cli.launch import Refusal
 from frap_torch.cli.options import base_folder, plain, priors_from, settings_from
 from frap_torch.cli.parsing.keys import check_keys

@@ -2,41 +2,31 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from filelock import FileLock, Timeout
 from omegaconf import DictConfig
 
+from frap_torch.cli.folders.exports import Exports
+from frap_torch.cli.folders.locks import claimed
 from frap_torch.cli.options import execution_from, priors_from, settings_from
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.identity import differences, identity
 from frap_torch.inference.job import Job
 from frap_torch.inference.results.cautions import cautions
 from frap_torch.inference.results.fit import Fit, load
+from frap_torch.inference.running.checkpoint import read_checkpoint
 from frap_torch.inference.running.runner import run_job
 from frap_torch.inference.settings import Settings
 
 log = logging.getLogger("frap_torch")
 
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Keep other runs out of the folder. The lock ends with the process, however that ends."""
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(folder / ".lock").acquire(timeout=0)
-    except Timeout:
-        raise FrapError(f"Another run is writing to {folder}. Wait for it, or choose another out.") from None
-    with lock:
-        for scrap in folder.glob(f".{'[0-9a-f]' * 32}.tmp"):  # what `atomic_write` leaves if it is killed
-            scrap.unlink(missing_ok=True)
-        yield
+TIME_LABELS = ("time_axis", "origin", "interval_seconds")
 
 
 def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: dict[str, Any]) -> Fit:
@@ -47,12 +37,16 @@ def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: 
     with claimed(folder):
         if path.exists():
             result = _finished(path, job)
+            with suppress(FrapError):  # a kill can leave this fit's checkpoint behind, but any other file stays
+                read_checkpoint(checkpoint, job.identity())
+                checkpoint.unlink(missing_ok=True)
         else:
             (result,) = run_job(job)
             if result.partial:
                 raise KeyboardInterrupt
             result.save(path)
-        checkpoint.unlink(missing_ok=True)
+            checkpoint.unlink(missing_ok=True)
+            Exports(folder, "fit").drop_stale(describe_data(result.events), describe_fit(result))
     for message in cautions(result):
         warnings.warn(message, FrapWarning, stacklevel=1)
     return result
@@ -61,6 +55,7 @@ def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: 
 def _finished(path: Path, job: Job) -> Fit:
     result = load(path)
     difference = differences(identity([result.events], result.settings), job.identity())
+    difference = difference or _other_labels(result.events, job.inputs[0])
     if difference or result.partial:
         raise FrapError(
             f"{path} holds another fit: {difference or 'it is partial'}. It was left as it is. "
@@ -68,3 +63,27 @@ def _finished(path: Path, job: Job) -> Fit:
         )
     log.info("%s already holds this fit.", path)
     return result
+
+
+def _other_labels(stored: xr.DataArray, wanted: xr.DataArray) -> str:
+    """The first label that differs, in words. Labels leave the draws alone, but the stored ones would be reported."""
+    for name in TIME_LABELS:
+        if (there := stored.attrs.get(name)) != (now := wanted.attrs.get(name)):
+            return f"{name} is {there or 'not set'} there and {now or 'not set'} now"
+    for axis in (axis for axis in wanted.coords if axis in stored.coords):
+        for there, now in zip(*(x[axis].to_numpy().astype(str).ravel() for x in (stored, wanted)), strict=False):
+            if there != now:
+                return f"{axis} {there} there is {now} now"
+    return ""
+
+
+def describe_data(events: xr.DataArray) -> str:
+    """A short text that changes with the events."""
+    return str(identity([events], {})["data"])
+
+
+def describe_fit(fit: Fit) -> str:
+    """A short text that changes with the draws and the labels of the replicates and of time."""
+    labels = [*fit.events["replicate"].to_numpy(), *(fit.events.attrs.get(name) for name in TIME_LABELS)]
+    content = fit.posterior["mean_prob"].to_numpy().tobytes() + "\n".join(map(str, labels)).encode()
+    return hashlib.sha256(content).hexdigest()[:12]

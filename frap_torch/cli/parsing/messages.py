@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import traceback
+from collections.abc import Sequence
 
 from hydra import initialize_config_dir
 from hydra.errors import ConfigCompositionException, HydraException, MissingConfigException, OverrideParseException
@@ -25,7 +26,7 @@ def from_launcher(error: BaseException) -> bool:
     return any(module.partition(".")[0] in LAUNCHERS for module in modules)
 
 
-def explain(error: BaseException, task: str, arguments: list[str]) -> str:
+def explain(error: BaseException, task: str, arguments: Sequence[str] = ()) -> str:
     """The cause and the mend."""
     if isinstance(error, FrapError):
         return str(error)

@@ -1,7 +1,12 @@
-"""The file format of a fit: netCDF, in ArviZ's group layout."""
+"""The file format of a fit: netCDF, in ArviZ's group layout, followed by a line with a checksum.
+
+HDF5 ignores what follows its data. A checksum there covers every byte, and is verified before HDF5 parses any. A
+program that rewrites the file drops the line, and the result opens unverified, as do files from release 0.1.0.
+"""
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 import os
@@ -12,9 +17,13 @@ import xarray as xr
 
 from frap_torch import __version__
 from frap_torch.errors import FrapError
-from frap_torch.files import atomic_write
+from frap_torch.files import atomic_write, user_path
 
 FORMAT_VERSION = 1
+_GROUPS = ("posterior", "observed_data", "constant_data")
+_MARK = b"\nfrap_torch sha256 "
+_LINE_BYTES = len(_MARK) + 64
+_END_OF_DATA = {0: 40, 1: 44, 2: 28, 3: 28}  # where each version of HDF5's superblock notes the size of the file
 
 
 def write(
@@ -45,17 +54,20 @@ def write(
     xr.DataTree.from_dict(groups).to_netcdf(image, engine="h5netcdf")
     with atomic_write(path) as file:
         file.write(image.getbuffer())
+        file.write(_MARK + hashlib.sha256(image.getbuffer()).hexdigest().encode())
 
 
 def read(path: str | os.PathLike[str]) -> tuple[xr.Dataset, xr.DataArray, dict[str, Any], xr.DataArray, bool]:
     """The parts of a fit, in the order in which `write` takes them."""
-    if not Path(path).is_file():
+    path = user_path(path)
+    if not path.is_file():
         raise FrapError(f"There is no file {path}. Give the path of a saved fit, such as results/fit.nc.")
     try:
-        with xr.open_datatree(Path(path), engine="h5netcdf", phony_dims="access") as tree:
+        _verify(path)
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="access") as tree:
             version = int(tree.attrs["format_version"])
             if version <= FORMAT_VERSION:
-                groups = {name: group.to_dataset().load().drop_encoding() for name, group in tree.children.items()}
+                groups = {name: tree.children[name].to_dataset().load().drop_encoding() for name in _GROUPS}
                 return (
                     groups["posterior"].drop_attrs(deep=False),
                     groups["observed_data"]["events"],
@@ -66,3 +78,21 @@ def read(path: str | os.PathLike[str]) -> tuple[xr.Dataset, xr.DataArray, dict[s
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise FrapError(f"{path} is damaged, or is not a saved fit. Use a copy of it, or fit again.") from error
     raise FrapError(f"{path} has format {version}, from a newer frap_torch. Upgrade to open it.")
+
+
+def _verify(path: Path) -> None:
+    """Raise if the file has a checksum, or the room for one, that does not match its content."""
+    length = path.stat().st_size - _LINE_BYTES
+    with path.open("rb") as file:
+        superblock = file.read(64).ljust(64, b"\0")
+        noted = int.from_bytes(superblock[_END_OF_DATA.get(superblock[8], 0) :][:8], "little")
+        file.seek(max(length, 0))
+        line = file.read()
+        if noted != length and not line.startswith(_MARK):
+            return
+        file.seek(0)
+        digest = hashlib.sha256()
+        for start in range(0, length, 2**24):
+            digest.update(file.read(min(2**24, length - start)))
+    if line != _MARK + digest.hexdigest().encode():
+        raise ValueError("The checksum does not match.")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import torch
 from torch import Tensor
 
 from frap_torch.errors import FrapError
-from frap_torch.files import atomic_write
+from frap_torch.files import atomic_write, user_path
 from frap_torch.inference.identity import differences
 
 FORMAT_VERSION = 1
@@ -29,10 +28,10 @@ def write_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any], sna
 
 def read_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any]) -> dict[str, Tensor] | None:
     """The snapshot in a checkpoint of this job, or None if there is no file. The archive's checksums are verified."""
-    if not Path(path).exists():
+    if not user_path(path).exists():
         return None
     try:
-        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        with user_path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
             header = json.loads(str(archive["header"]))
             version, stored = int(header["format_version"]), dict(header["identity"])
             snapshot = {name: torch.from_numpy(archive[name]) for name in archive.files if name != "header"}
