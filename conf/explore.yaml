@@ -8,4 +8,5 @@ max_lag: null           # of the distance autocorrelation; null: half the length
 dfa_degree: 1           # of the polynomial that DFA removes
 title: null             # the page's heading
 panels: 20              # how many series get figures of their own, most events first; null: all
+progress: true
 out: results

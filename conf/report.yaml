@@ -7,4 +7,5 @@ defaults:
 fit: results            # a saved fit, or the folder that holds fit.nc
 out: null               # null: beside the fit
 seed: null              # null: the fit's own
+progress: true
 device: auto            # for the costly parts: auto, cpu, cuda or cuda:N

@@ -20,6 +20,7 @@ from frap_torch.cli.parsing.arguments import CONF, for_hydra
 from frap_torch.cli.parsing.keys import check_keys
 from frap_torch.cli.parsing.messages import EXPECTED, explain, from_launcher
 from frap_torch.cli.workers import passing_on_signals, take_gpu, this_worker
+from frap_torch.progress import showing_progress
 
 INTERRUPTED = 130
 
@@ -64,7 +65,8 @@ def run_task(cfg: DictConfig) -> None:
             take_gpu(job.num)
         try:
             check_keys(cfg, str(job.config_name))
-            load_task(job.config_name).run(cfg)
+            with showing_progress(bool(cfg.get("progress"))):
+                load_task(job.config_name).run(cfg)
         except EXPECTED as error:
             if sweep:
                 raise

@@ -43,7 +43,8 @@ def raster(events: Any, *, series: str | None = None, ax: Axes | None = None) ->
     extent = (edges[0], edges[0] + (edges[1] - edges[0]) * width * shares.shape[1], rows - 0.5, -0.5)
     ax.imshow(shares, cmap=_SHADES, vmin=0, vmax=1, aspect="auto", interpolation="none", extent=extent)
     shown = range(0, rows, math.ceil(rows / 10))
-    ax.set_yticks(shown, [style.plain(name, 12) for name in events["replicate"].to_numpy()[shown]], parse_math=False)
+    labels = [style.plain(name, 12) for name in events["replicate"].to_numpy()[shown]]
+    ax.set_yticks(shown, labels, **style.as_text(labels))
     ax.tick_params(axis="y", length=0, labelsize="small")
     label_time(ax, events)
     keys = [Patch(color=style.INK, label="event" if width == 1 else f"share of events in {width} intervals")]

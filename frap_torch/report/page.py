@@ -16,6 +16,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from frap_torch import __version__
+from frap_torch.report.fonts import NO_FONT
 
 WIDTH = 10.5  # of a figure that fills the page, in inches
 
@@ -81,6 +82,7 @@ class Section:
 def page_look() -> Iterator[None]:
     """Draw in the page's style, whatever the user's own, which is back in force afterwards."""
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", NO_FONT)
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         yield

@@ -15,7 +15,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
-from frap_torch.errors import FrapError
+from frap_torch.errors import FrapError, did_you_mean
+from frap_torch.report.fonts import families_for
 
 # The Okabe-Ito colours, which stay distinct for colour-blind readers.
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
@@ -39,10 +40,15 @@ def height_for(rows: int) -> float:
 
 
 def plain(label: object, longest: int = 40) -> str:
-    """A label on one line, shortened in the middle. Draw it with parse_math=False, so that `$` stays `$`."""
+    """A label on one line, shortened in the middle. Draw it with `as_text`."""
     text = "".join(" " if unicodedata.category(sign) in ("Cc", "Cs", "Cn") else sign for sign in str(label))
     tail = (longest - 1) // 2
     return text if len(text) <= longest else f"{text[: longest - 1 - tail]}…{text[-tail:]}"
+
+
+def as_text(labels: Sequence[str]) -> dict[str, Any]:
+    """Text properties under which `$` stays `$`, and every script has a font."""
+    return {"parse_math": False, "fontfamily": families_for(labels)}
 
 
 def series_names(data: xr.DataArray | xr.Dataset) -> list[str]:
@@ -59,7 +65,9 @@ def one_series(data: Labelled, series: str | None) -> Labelled:
         return data.isel(series=0)
     if series not in names:
         known = ", ".join(map(repr, names[:8])) + (", ..." if len(names) > 8 else "")
-        raise FrapError(f"series={series!r} does not pick a series. Use one of: {known}.")
+        raise FrapError(
+            f"series={series!r} does not pick a series.{did_you_mean(str(series), names)} Use one of: {known}."
+        )
     return data.isel(series=names.index(series))
 
 
@@ -76,7 +84,8 @@ def expect(result: Any, dimension: str, maker: str) -> None:
 
 def label_rows(ax: Axes, names: Sequence[str]) -> None:
     """One row per series, the first at the top."""
-    ax.set_yticks(range(len(names)), [plain(name) for name in names], parse_math=False)
+    labels = [plain(name) for name in names]
+    ax.set_yticks(range(len(names)), labels, **as_text(labels))
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.tick_params(axis="x", top=len(names) > 30, labeltop=len(names) > 30)
@@ -133,8 +142,10 @@ def line_per_series(ax: Axes, x: np.ndarray, data: xr.DataArray, *, legend: bool
         box = ax.legend(
             lines, ["name"] * len(lines), loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False, fontsize="small"
         )
-        for text, name in zip(box.get_texts(), names, strict=True):  # set afterwards: legends hide "_name"
-            text.set(text=plain(name, 32), parse_math=False)
+        labels = [plain(name, 32) for name in names]
+        properties = as_text(labels)
+        for text, label in zip(box.get_texts(), labels, strict=True):  # set afterwards: legends hide "_name"
+            text.set(text=label, **properties)
 
 
 def plain_log_ticks(axis: Axis) -> None:

@@ -64,7 +64,8 @@ def compare(
     4 plus twice `difference_mcse`. If one model is left it is "favoured"; if several, the data "cannot tell".
     Independent noise is a special case of the others and cannot lead them by much: it is favoured when it has the
     lowest score and those left with it put the lag-1 correlation within +-0.2, and they are "not needed".
-    `reliable` is False for chains that have not converged, and for a clearly negative number of parameters.
+    `reliable` is False for chains that have not converged, for a clearly negative number of parameters, and for an
+    MMPP that stopped short of a maximum.
 
     If any fit is mixed there is one table, of totals over the series.
 
@@ -127,7 +128,8 @@ def scored(fit: Model, draws: int, seed: int, device: str | torch.device) -> pd.
     if isinstance(fit, MMPPFit):
         aic = 2 * fit.parameters - 2 * fit.log_likelihood.to_numpy().ravel()
         columns = {"criterion": "AIC", "score": aic, "mcse": 0.0, "parameters": float(fit.parameters)}
-        return pd.DataFrame(columns | {"reliable": True, "noise": "mmpp", "weak": False, "positive": False})
+        reliable = np.resize(fit.converged.to_numpy(), len(aic))
+        return pd.DataFrame(columns | {"reliable": reliable, "noise": "mmpp", "weak": False, "positive": False})
     result = {name: x.to_numpy().ravel() for name, x in estimate_dic(fit, draws, None, seed, device).items()}
     noise = get_noise(fit.settings["noise"])
     lag_one = noise.autocovariance(noise.constrain(torch.from_numpy(memory_draws(fit))), 2)[..., 1].flatten(1).numpy()

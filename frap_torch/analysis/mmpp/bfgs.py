@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from frap_torch.progress import tracked
+
 Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _LONGEST_STEP = 3.0
@@ -25,7 +27,7 @@ def minimise(
     value, gradient = objective(point)
     inverse_hessian = np.zeros((*point.shape, point.shape[-1])) + np.eye(point.shape[-1])
     reach = np.ones_like(value)
-    for _ in range(evaluations):
+    for _ in tracked(range(evaluations), "Maximising", "step"):
         active = (np.abs(gradient).max(-1) > tolerance) & (reach > _SHORTEST_STEP)
         if not active.any():
             break

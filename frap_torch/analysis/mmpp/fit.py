@@ -7,7 +7,7 @@ in intervals. Every replicate starts from the stationary distribution, so the mo
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -25,6 +25,7 @@ from frap_torch.analysis.series_axis import by_series, ratio, stacked
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.events import as_events
 from frap_torch.inference.settings import whole_number
+from frap_torch.progress import tracked
 
 # The maximum often lies at a rate of zero or infinity. Beyond these log rates the likelihood no longer changes.
 _LOG_LOWEST, _LOG_HIGHEST = -25.0, 7.0
@@ -41,6 +42,7 @@ class MMPPFit:
     rates: xr.DataArray  # ([series,] state)
     generator: xr.DataArray  # ([series,] state, next_state)
     log_likelihood: xr.DataArray  # ([series]), summed over replicates
+    converged: xr.DataArray = field(default_factory=lambda: xr.DataArray(True))  # ([series]): a maximum was reached
 
     @property
     def parameters(self) -> int:
@@ -70,9 +72,11 @@ def fit_mmpp(events: Any, *, states: int = 2, starts: int | None = None, seed: i
     seed = whole_number("seed", seed, 0)
     values = stacked(events)
     batch = max(1, _BATCH_ELEMENTS // (values[0].size * starts * states**2))
-    parts = [_maximise(values[first : first + batch], states, starts, seed) for first in range(0, len(values), batch)]
+    firsts = tracked(range(0, len(values), batch), "Fitting the MMPP", "batch")
+    parts = [_maximise(values[first : first + batch], states, starts, seed) for first in firsts]
     rates, generator, log_likelihood, slope = (np.concatenate(part) for part in zip(*parts, strict=True))
-    if (unfinished := int((slope > _NOT_CONVERGED).sum())) > 0:
+    converged = (slope <= _NOT_CONVERGED) & np.isfinite(log_likelihood)
+    if unfinished := int((~converged).sum()):
         message = f"The MMPP fit stopped short of a maximum for {unfinished} series. Use more starts or fewer states."
         warnings.warn(message, FrapWarning, stacklevel=2)
     order = rates.argsort(-1)
@@ -84,6 +88,7 @@ def fit_mmpp(events: Any, *, states: int = 2, starts: int | None = None, seed: i
         by_series(rates[series, order], events, {"state": state}),
         by_series(generator, events, {"state": state, "next_state": state}),
         by_series(log_likelihood, events),
+        by_series(converged, events),
     )
 
 
@@ -137,6 +142,7 @@ def _simulate(rates: np.ndarray, generator: np.ndarray, replicates: int, length:
     return events
 
 
+@torch.inference_mode(False)  # tensors made in that mode cannot enter a gradient
 def _maximise(events: np.ndarray, states: int, starts: int, seed: int) -> tuple[np.ndarray, ...]:
     """Each series' rates, generator, log-likelihood and remaining slope at the best of its starts."""
     objective = partial(_objective, Likelihood(events), states)
@@ -148,7 +154,7 @@ def _maximise(events: np.ndarray, states: int, starts: int, seed: int) -> tuple[
 
 
 def _objective(likelihood: Likelihood, states: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    with torch.inference_mode(False), torch.enable_grad():
+    with torch.enable_grad():
         free = torch.from_numpy(points).requires_grad_()
         loss = -likelihood(*_constrain(free, states)).sum(1)
         (gradient,) = torch.autograd.grad(loss.sum(), free)

@@ -17,7 +17,7 @@ from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.running.assembly import label_results
 from frap_torch.inference.running.checkpoint import read_checkpoint, write_checkpoint
 from frap_torch.inference.running.interrupts import STOP_SIGNALS, HeldSignals
-from frap_torch.inference.running.progress import Progress
+from frap_torch.progress import Progress
 from frap_torch.sampler.loop import Run
 
 log = logging.getLogger("frap_torch")

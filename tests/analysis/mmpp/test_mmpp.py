@@ -2,8 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
+import torch
 from scipy import linalg, optimize, stats
 
+import frap_torch as ft
+from frap_torch.analysis.mmpp import fit as fitting
+from frap_torch.analysis.mmpp.bfgs import minimise
 from frap_torch.analysis.mmpp.fit import fit_mmpp, mmpp_log_likelihood, simulate_mmpp
 from frap_torch.errors import FrapError
 
@@ -126,3 +130,22 @@ def test_simulating_a_fit_keeps_each_series_rate_and_gaps():
 def test_bad_parameters_are_refused(rates, generator, message):
     with pytest.raises(FrapError, match=message):
         mmpp_log_likelihood(PATTERNS, rates=rates, generator=generator)
+
+
+@pytest.mark.parametrize("mode", [torch.inference_mode, torch.no_grad])
+def test_the_fit_is_the_same_with_gradients_turned_off(mode):
+    events = ft.simulate(rho=0.7, length=30, replicates=4)
+    with mode():
+        inside = ft.fit_mmpp(events, starts=2)
+    assert inside.rates.identical(ft.fit_mmpp(events, starts=2).rates)
+
+
+def test_a_fit_that_stopped_short_is_not_reliable(monkeypatch):
+    events = ft.simulate(rho=0.7, length=60, replicates=8, series=2)
+    whole = ft.fit_mmpp(events)
+    monkeypatch.setattr(fitting, "minimise", lambda *given, **limits: minimise(*given, **limits | {"evaluations": 0}))
+    with pytest.warns(ft.FrapWarning, match="stopped short of a maximum for 2 series"):
+        short = ft.fit_mmpp(events)
+    with pytest.warns(ft.FrapWarning, match="scores of short are not reliable"):
+        table = ft.compare({"whole": whole, "short": short})
+    assert table["reliable"].groupby("model").sum().to_dict() == {"short": 0, "whole": 2}
