@@ -26,6 +26,7 @@ def test_an_installed_copy_fits_the_example(source, tmp_path):
     environment = os.environ | {"PYTHONPATH": str(site)}
     where = run(sys.executable, "-c", "from frap_torch.cli.launch import CONF; print(CONF)", env=environment)
     assert Path(where.strip()).is_relative_to(site)
+    assert {"rivendell_minutes.csv", "rivendell-LICENSE.md", "LICENSE"} <= {path.name for path in site.rglob("*")}
     run(site / "bin" / "frap", "fit", "sampler.warmup=30", "sampler.draws=30", env=environment)
     np.testing.assert_array_equal(ft.load(tmp_path / "results" / "fit.nc").events, ft.example_events())
     assert "<html" in (tmp_path / "results" / "report.html").read_text()

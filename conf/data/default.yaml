@@ -1,5 +1,6 @@
 # The options of frap_torch.read_events; docs/data.md explains them.
 path: null               # a file, or a folder of detection tables
+example: null            # instead, a bundled data set: seattle or rivendell
 layout: null             # matrix, long, detections or daily; null reads it from the header
 
 # What to keep

@@ -26,6 +26,7 @@ tasks:
 
 examples:
   frap fit                                  (the bundled example: Seattle's wet days)
+  frap fit data.example=rivendell           (another: 15 bird species at dawn)
   frap fit data.path=events.csv out=results sampler.target_ess=400
   frap fit -m data.path=events.csv trend=rate,paper
 

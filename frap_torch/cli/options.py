@@ -15,7 +15,8 @@ from hydra.types import RunMode
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
-from frap_torch.data import example_events, read_events
+from frap_torch.data import read_events
+from frap_torch.data.example import EXAMPLES, read_example
 from frap_torch.errors import FrapError
 from frap_torch.files import user_path
 from frap_torch.inference.options import declared
@@ -32,15 +33,20 @@ def plain(cfg: DictConfig) -> dict[str, Any]:
 
 
 def events_from(cfg: DictConfig) -> xr.DataArray:
-    """The events that `data.*` names, or the bundled example if it names no file."""
+    """The events that `data.*` names: a file, or else a bundled example."""
     options = plain(cfg.data)
-    path = options.pop("path")
+    path, example = options.pop("path"), options.pop("example")
+    if path is not None and example is not None:
+        raise FrapError("Both data.path and data.example are set. Leave one of them out.")
     if path is not None:
         return read_events(str(path), **options)
-    if given := [key for key, value in options.items() if value is not None and value is not False]:
-        raise FrapError(f"data.{given[0]} is set, but there is no file to read. Name one with data.path=FILE.")
-    log.info("No data.path was given, so this uses the bundled example: Seattle's wet days, 2012-2015 (NOAA).")
-    return example_events()
+    given = {key: value for key, value in options.items() if value is not None and value is not False}
+    if given and example is None:
+        raise FrapError(f"data.{next(iter(given))} is set, but there is no file to read. Name one with data.path=FILE.")
+    name = "seattle" if example is None else example
+    events = read_example(name, **given)
+    log.info("No data.path was given, so this uses the bundled example: %s.", EXAMPLES[name].credit)
+    return events
 
 
 def priors_from(cfg: DictConfig) -> dict[str, Any]:

@@ -63,7 +63,7 @@ def test_account_is_logged_and_kept(read, caplog):
 
 def test_config_lists_every_keyword_with_its_default():
     defaults = {name: each.default for name, each in inspect.signature(read_events).parameters.items()}
-    assert OmegaConf.to_container(OmegaConf.load(CONF / "default.yaml")) == defaults | {"path": None}
+    assert OmegaConf.to_container(OmegaConf.load(CONF / "default.yaml")) == defaults | {"path": None, "example": None}
 
 
 def test_options_as_hydra_delivers_them(write, picture):

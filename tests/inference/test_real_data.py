@@ -12,8 +12,14 @@ EXPECTED = {  # mean and sd of H, and the mean event probability
 }
 
 
-def test_rivendell_posteriors(shared_data):
-    events = ft.read_events(shared_data / "birds" / "rivendell_minutes.csv").sel(series=list(EXPECTED))
+def test_rivendell_has_its_known_counts():
+    events = ft.example_events("rivendell")
+    assert (events.shape, events.attrs["interval_seconds"]) == ((15, 10, 180), 60)
+    assert events.sel(series=list(EXPECTED)).sum(["replicate", "interval"]).to_numpy().tolist() == [891, 843, 380, 73]
+
+
+def test_rivendell_posteriors():
+    events = ft.example_events("rivendell").sel(series=list(EXPECTED))
     table = ft.fit(events, target_ess=400, progress=False).summary()
     for species, (mean, sd, prob) in EXPECTED.items():
         hurst = table.loc["hurst"].loc[species]
