@@ -10,5 +10,6 @@ basis_size: 32
 seed: 0
 device: auto
 dtype: float32
+cores: null
 progress: true
 checkpoint_seconds: 60

@@ -5,12 +5,9 @@ from __future__ import annotations
 import itertools
 import json
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import torch
 from hydra import compose
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -24,8 +21,9 @@ from frap_torch.cli.launch import Refusal
 from frap_torch.cli.options import base_folder, plain, priors_from, settings_from
 from frap_torch.cli.parsing.keys import check_keys
 from frap_torch.errors import FrapError
+from frap_torch.inference.cores.budget import thread_count
 from frap_torch.inference.identity import differences
-from frap_torch.inference.settings import Settings, positive_number
+from frap_torch.inference.settings import Execution, Settings
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell
 from frap_torch.study.design import Design
@@ -40,25 +38,14 @@ def run(cfg: DictConfig) -> None:
     cell = cell_from(cfg)
     folder = CellFolder(base_folder(cfg) / cell.name)
     with claimed(folder.path), thread_count(cell.threads):
-        run_cell(cell, folder, progress=cfg.progress, checkpoint_seconds=cfg.checkpoint_seconds)
-
-
-@contextmanager
-def thread_count(threads: int) -> Iterator[None]:
-    """Rounding can depend on the number of threads, so a cell does not leave it to the launcher."""
-    earlier = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(earlier)
+        run_cell(cell, folder, cores=cfg.cores, progress=cfg.progress, checkpoint_seconds=cfg.checkpoint_seconds)
 
 
 def cell_from(cfg: DictConfig) -> Cell:
     """The checked cell that a job's config describes."""
     truth = {key: cfg[key] for key in ("hurst", "tau", "replicates", "length", "series", "seed")}
     priors = {name: prior for name, prior in plain(cfg.priors).items() if prior is not None}
-    positive_number("checkpoint_seconds", cfg.checkpoint_seconds)
+    Execution(device="cpu", cores=cfg.cores, checkpoint_seconds=cfg.checkpoint_seconds)
     cell = Cell(
         design=Design(*function_from(cfg), **truth),
         settings=Settings(**settings_from(cfg), profiles=cfg.profiles),

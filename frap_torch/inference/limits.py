@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from pathlib import Path
-
 import psutil
 import torch
 
 from frap_torch.errors import FrapError
+from frap_torch.inference import cgroups
 from frap_torch.inference.settings import DTYPES, Settings
 
 MAX_LENGTH = {"rate": 250_000, "paper": 1_000}
@@ -34,13 +32,7 @@ def available_memory(device: torch.device) -> float:
     if device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
-    limits = [psutil.virtual_memory().available]
-    with suppress(OSError):
-        group = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().strip().rpartition("::")[2])
-        for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):
-                limits.append(int((folder / "memory.max").read_text()) - psutil.Process().memory_info().rss)
-    return min(limits)
+    return min(psutil.virtual_memory().available, cgroups.memory_left())
 
 
 def check_limits(shape: tuple[int, ...], settings: Settings, device: torch.device) -> None:

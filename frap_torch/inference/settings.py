@@ -144,6 +144,9 @@ class Execution:
     device: str | torch.device = option(
         "auto", lambda name, value: resolve_device(value), "`auto`, `cpu`, `cuda` or `cuda:N`."
     )
+    cores: int | None = option(
+        None, optional(_whole(1, 4096)), "How many cores may share the series. By default, all that the job is allowed."
+    )
     progress: bool = option(
         True, lambda name, value: bool(value), "On standard error: a bar on a terminal, and plain lines in a log."
     )

@@ -18,7 +18,14 @@ from frap_torch.study.store import CellFolder
 log = logging.getLogger("frap_torch")
 
 
-def run_cell(cell: Cell, folder: CellFolder, *, progress: bool = False, checkpoint_seconds: float = 60.0) -> None:
+def run_cell(
+    cell: Cell,
+    folder: CellFolder,
+    *,
+    cores: int | None = None,
+    progress: bool = False,
+    checkpoint_seconds: float = 60.0,
+) -> None:
     """Finish the cell in its folder. A failure is noted there before it is raised."""
     record, rows, fitted = cell.record(), [], False
     folder.register(record)
@@ -28,6 +35,7 @@ def run_cell(cell: Cell, folder: CellFolder, *, progress: bool = False, checkpoi
             if (scores := folder.scores(batch, record)) is None:
                 execution = Execution(
                     device=cell.device,
+                    cores=cores or cell.threads,
                     progress=progress,
                     checkpoint=folder.checkpoint(batch),
                     checkpoint_seconds=checkpoint_seconds,

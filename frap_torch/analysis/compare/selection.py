@@ -42,6 +42,7 @@ def compare_noise(
     seed: int | None = None,
     dtype: str | torch.dtype | None = None,
     device: str | torch.device = "auto",
+    cores: int | None = None,
     progress: bool = True,
 ) -> Comparison:
     """Fit fractional, AR(1) and independent noise, and say for each series which the data favour.
@@ -86,6 +87,7 @@ def choose_profiles(
     seed: int = 0,
     dtype: str | torch.dtype = "float32",
     device: str | torch.device = "auto",
+    cores: int | None = None,
     progress: bool = True,
 ) -> Comparison:
     """Run `fit_mixed`, whose options these are, with each number of profiles, and rank the fits by DIC.

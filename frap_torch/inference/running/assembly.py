@@ -13,13 +13,14 @@ from frap_torch.errors import FrapError
 from frap_torch.inference.job import Job
 from frap_torch.inference.results.fit import Fit, normal_cdf
 from frap_torch.inference.results.label_switching import profile_orders
+from frap_torch.inference.running.groups import Draws
 from frap_torch.model.priors import IMPOSSIBLE
 from frap_torch.sampler.loop import Run
 
 DRAW = ("chain", "draw")
 
 
-def label_results(job: Job, run: Run, partial: bool) -> list[Fit]:
+def label_results(job: Job, run: Run | Draws, partial: bool) -> list[Fit]:
     """One `Fit` for each of the job's inputs."""
     with torch.inference_mode():
         draws = run.draws()

@@ -1,10 +1,11 @@
-"""Checkpoint files: a NumPy archive of a run's tensors, with a JSON header that says whose they are."""
+"""Checkpoint files: a NumPy archive of each group's tensors, with a JSON header that says whose they are."""
 
 from __future__ import annotations
 
 import json
 import os
 import zipfile
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,27 +16,44 @@ from frap_torch.errors import FrapError
 from frap_torch.files import atomic_write, user_path
 from frap_torch.inference.identity import differences
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+Part = tuple[Sequence[int], dict[str, Tensor] | None]  # a group's data sets, and its snapshot once it has started
 
 
-def write_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any], snapshot: dict[str, Tensor]) -> None:
+def write_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any], parts: Sequence[Part]) -> None:
     """Replace the checkpoint atomically."""
-    header = json.dumps({"format_version": FORMAT_VERSION, "identity": identity})
-    arrays: dict[str, Any] = {name: tensor.cpu().numpy() for name, tensor in snapshot.items()}
+    groups = [list(data_sets) for data_sets, _ in parts]
+    header = json.dumps({"format_version": FORMAT_VERSION, "identity": identity, "groups": groups})
+    arrays: dict[str, Any] = {
+        f"{number}/{name}": tensor.cpu().numpy()
+        for number, (_, snapshot) in enumerate(parts)
+        for name, tensor in (snapshot or {}).items()
+    }
     with atomic_write(path) as file:
         np.savez(file, header=np.array(header), **arrays)
 
 
-def read_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any]) -> dict[str, Tensor] | None:
-    """The snapshot in a checkpoint of this job, or None if there is no file. The archive's checksums are verified."""
+def _parts(header: dict[str, Any], arrays: dict[str, Tensor]) -> list[Part]:
+    if header["format_version"] == 1:  # one batch of all data sets
+        return [(range(len(arrays["thin"])), arrays)]
+    snapshots: list[dict[str, Tensor]] = [{} for _ in header["groups"]]
+    for key, values in arrays.items():
+        number, name = key.split("/", 1)
+        snapshots[int(number)][name] = values
+    return [(data_sets, snapshot or None) for data_sets, snapshot in zip(header["groups"], snapshots, strict=True)]
+
+
+def read_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any]) -> list[Part] | None:
+    """The groups in a checkpoint of this job, or None if there is no file. The archive's checksums are verified."""
     if not user_path(path).exists():
         return None
     try:
         with user_path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
             header = json.loads(str(archive["header"]))
             version, stored = int(header["format_version"]), dict(header["identity"])
-            snapshot = {name: torch.from_numpy(archive[name]) for name in archive.files if name != "header"}
-    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+            arrays = {name: torch.from_numpy(archive[name]) for name in archive.files if name != "header"}
+            parts = _parts(header, arrays) if version <= FORMAT_VERSION else []
+    except (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
         raise FrapError(
             f"The checkpoint {path} is damaged, or is not a checkpoint. Nothing was changed. "
             "Delete or move it to start this run afresh."
@@ -47,4 +65,4 @@ def read_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any]) -> d
             f"The checkpoint {path} belongs to another run: {difference}. "
             "Use the earlier settings to resume it, or choose another place."
         )
-    return snapshot
+    return parts

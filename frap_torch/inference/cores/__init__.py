@@ -1,0 +1,1 @@
+"""Spreading work over the cores that a job may use."""

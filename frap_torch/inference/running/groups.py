@@ -1,0 +1,106 @@
+"""Dividing a job's data sets into groups, each a batch with its own seed and pace.
+
+The groups follow from the data and the settings, and never from the number of cores, so neither do the draws.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from frap_torch.inference.job import Job
+from frap_torch.sampler.grouping import FIXED_COST, difficulty
+from frap_torch.sampler.loop import Run
+
+
+@dataclass(frozen=True, order=True)
+class Group:
+    """Some data sets, and all that is needed to go on with them in any process. The one furthest behind is least."""
+
+    iteration: int
+    data_sets: tuple[int, ...]
+    end: int = field(compare=False)  # the iteration at which its arrays are full
+    active: int = field(compare=False)  # how many of the data sets still run
+    snapshot: dict[str, Tensor] | None = field(default=None, compare=False)  # None before the first iteration
+    done: bool = field(default=False, compare=False)
+    overheads: tuple[float, ...] = field(default=(0.0,), compare=False)  # seconds that its last turns took to set up
+
+    @classmethod
+    def unstarted(cls, job: Job, data_sets: Sequence[int]) -> Self:
+        """The group before its first iteration."""
+        return cls(0, tuple(data_sets), job.settings.warmup + job.settings.draws, len(data_sets))
+
+    def at(self, run: Run) -> Self:
+        """The group where this run of it stands."""
+        return replace(
+            self, iteration=run.chains.iteration, end=run.end, active=len(run.active), snapshot=run.snapshot()
+        )
+
+
+def latents_of_one(job: Job) -> int:
+    """The latents of one data set, over all its chains."""
+    return job.values[0].size * job.settings.chains
+
+
+def form_groups(job: Job) -> list[Group]:
+    """Each class of difficulty apart, and on a CPU each class in equal parts.
+
+    Their number grows as the root of the work, so a larger job has more to share out and yet spends less of its time
+    on the fixed cost of a batch. The data sets are dealt out by their rarity, which gives each part its share of those
+    that `target_ess` will keep running.
+    """
+    classes = difficulty(job.values)
+    rarer = np.minimum(*((job.values == outcome).sum((1, 2, 3)) for outcome in (0, 1)))
+    groups = []
+    for kind in np.unique(classes).tolist():
+        members = np.flatnonzero(classes == kind)
+        members = members[np.argsort(rarer[members], kind="stable")]
+        wanted = round(math.sqrt(len(members) * latents_of_one(job) / (2 * FIXED_COST[kind])))
+        count = min(max(1, wanted), len(members)) if job.device.type == "cpu" else 1
+        groups += [Group.unstarted(job, sorted(members[first::count].tolist())) for first in range(count)]
+    return groups
+
+
+def part_of(job: Job, data_sets: Sequence[int]) -> Job:
+    """The job for these data sets alone, with a seed that no other group of it has. Each is an input of its own."""
+    if len(data_sets) == len(job.values):
+        return job
+    part, share = copy.copy(job), len(job.values) // len(job.inputs)
+    part.values = job.values[list(data_sets)]
+    part.inputs = [job.inputs[k // share].isel(series=[k % share]) if share > 1 else job.inputs[k] for k in data_sets]
+    stream = np.random.SeedSequence(job.settings.seed, spawn_key=(data_sets[0],))
+    part.settings = replace(job.settings, seed=int(stream.generate_state(1, np.uint64)[0]) >> 1)
+    return part
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Host arrays (data set, chain, draw, ...) by name, and each data set's iterations per draw."""
+
+    arrays: dict[str, Tensor]
+    thin: Tensor
+
+    def draws(self) -> dict[str, Tensor]:
+        """The arrays, as a `Run` gives them."""
+        return self.arrays
+
+    def of(self, data_set: int) -> Draws:
+        """Those of one data set."""
+        return Draws({name: values[data_set, None] for name, values in self.arrays.items()}, self.thin[data_set, None])
+
+
+def joined(groups: Sequence[Group], parts: Sequence[Draws]) -> Draws:
+    """The groups' draws in the job's order. After an interruption, as many as every group has."""
+    if len(parts) == 1:
+        return parts[0]
+    order = torch.tensor([k for group in groups for k in group.data_sets], device="cpu").argsort()
+    count = min(values.shape[2] for part in parts for values in part.arrays.values())
+    arrays = {name: torch.cat([part.arrays[name][:, :, :count] for part in parts])[order] for name in parts[0].arrays}
+    return Draws(arrays, torch.cat([part.thin for part in parts])[order])
