@@ -18,11 +18,10 @@ from torch.distributions import constraints
 
 from frap_torch.errors import FrapError
 from frap_torch.inference.events import as_events
-from frap_torch.inference.job import as_priors
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.innovations import Block, innovation_blocks
 from frap_torch.model.mean.trends import make_trend
-from frap_torch.model.noise import NOISES
+from frap_torch.model.noise.fgn import FractionalNoise
 from frap_torch.model.priors import Priors, with_defaults
 
 __all__ = ["FractionalGaussianNoise", "frap_model", "sample_events", "sample_hurst", "sample_trend"]
@@ -111,7 +110,9 @@ class _Columns:
         moved = series.movedim(*self._axes)
         self._shape, size = moved.shape, min(length, _BLOCK)
         self._parts = moved.reshape(hurst.numel(), length, -1).split(size, 1)
-        self._blocks = innovation_blocks(NOISES["fgn"], hurst.double().flatten().clamp(_EDGE, 1 - _EDGE), length, size)
+        self._blocks = innovation_blocks(
+            FractionalNoise(length), hurst.double().reshape(-1, 1).clamp(_EDGE, 1 - _EDGE), length, size
+        )
         self._state: Tensor | None = None
 
     def __iter__(self) -> Any:
@@ -129,7 +130,7 @@ class _Columns:
 def sample_hurst(*, priors: Priors | Mapping[str, Any] | None = None, device: str | torch.device = "cpu") -> Tensor:
     """H from its prior, at the site `hurst`."""
     place = torch.device(device)
-    return _sample_prior("hurst", with_defaults(as_priors(priors), make_trend("rate", 2, 1, place), place))
+    return _sample_prior("hurst", with_defaults(priors, make_trend("rate", 2, 1, place), place))
 
 
 def sample_trend(
@@ -146,7 +147,7 @@ def sample_trend(
     """
     place = torch.device(device)
     prior = make_trend(trend, _size("length", length, 2), _size("basis_size", basis_size, 1), place)
-    filled = with_defaults(as_priors(priors), prior, place)
+    filled = with_defaults(priors, prior, place)
     scales = _sample_prior("amplitude", filled), _sample_prior("length_scale", filled)
     kernel = torch.stack(torch.broadcast_tensors(*(scale.to(prior.basis) for scale in scales)), -1).log()
     white = pyro.sample("white_coefficients", dist.Normal(torch.zeros_like(prior.basis[0]), 1.0).to_event(1))
@@ -210,8 +211,8 @@ def _size(name: str, value: Any, least: int) -> int:
     return whole_number(name, value.item() if isinstance(value, Tensor) else value, least)
 
 
-def _sample_prior(name: str, priors: Priors) -> Tensor:
-    prior = getattr(priors, name)
+def _sample_prior(name: str, priors: Mapping[str, Any]) -> Tensor:
+    prior = priors[name]
     if not isinstance(prior, TorchDistributionMixin):
         raise FrapError(f"Pyro cannot sample the prior on {name}. Take it from pyro.distributions, not from torch's.")
     return pyro.sample(name, prior)

@@ -22,7 +22,9 @@ CASES = [  # H, event probability, share unrecorded, label
 if __name__ == "__main__":
     generator, random = torch.Generator().manual_seed(0), np.random.default_rng(0)
     for hurst, probability, unrecorded, label in CASES:
-        noise = draw_noise(get_noise("fgn"), torch.full((DATA_SETS,), hurst), REPLICATES, LENGTH, generator).numpy()
+        noise = draw_noise(
+            get_noise("fgn")(LENGTH), torch.full((DATA_SETS, 1), hurst), REPLICATES, LENGTH, generator
+        ).numpy()
         events = np.where(random.random(noise.shape) < unrecorded, np.nan, noise < ndtri(probability))
         table = hurst_estimates(events).to_pandas()
         cells = " | ".join(f"{column.mean():.2f} ({column.std():.2f})" for _, column in table.items())

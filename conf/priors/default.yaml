@@ -3,3 +3,7 @@ hurst: null
 rho: null
 amplitude: null
 length_scale: null
+replicate_share: null   # this and the next three belong to noise=layered
+curve_fraction: null
+short_fraction: null
+short_time: null

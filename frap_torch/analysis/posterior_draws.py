@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.special import logit
 from torch import Tensor
 
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.events import with_series
 from frap_torch.inference.results.fit import Fit
+from frap_torch.model.mean.terms import Term, TrendTerm, latent_mean
+from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import get_noise
+from frap_torch.model.noise.family import Noise
 
 
 def check_fit(fit: Any) -> None:
@@ -27,20 +29,45 @@ def is_mixed(fit: Any) -> bool:
     return isinstance(fit, Fit) and "weights" in fit.posterior
 
 
-def memory_draws(fit: Fit) -> np.ndarray:
-    """The noise parameter's logit (model, chain, draw): a model per series, or one if mixed. Zero for white noise."""
-    noise, posterior = get_noise(fit.settings["noise"]), fit.posterior
-    if noise.parameter is None:
-        models = 1 if is_mixed(fit) else posterior.sizes.get("series", 1)
-        return np.zeros((models, posterior.sizes["chain"], posterior.sizes["draw"]))
-    values = with_series(posterior[noise.parameter]).transpose("series", "chain", "draw").to_numpy().astype(np.float64)
-    return logit((values - noise.lower) / (1 - noise.lower))
+def noise_of(fit: Fit) -> Noise:
+    """The fit's family of noise, over its window."""
+    return get_noise(fit.settings["noise"])(fit.events.sizes["interval"])
 
 
-def trend_draws(fit: Fit) -> Tensor:
-    """g as (series, draw, interval), with the chains one after another."""
-    values = with_series(fit.trend()).transpose("series", "chain", "draw", "interval").to_numpy()
-    return torch.from_numpy(np.require(values, requirements="W")).flatten(1, 2)
+def noise_draws(fit: Fit) -> Tensor:
+    """The noise's values (model, chain, draw, variable) in float64: a model per series, or one if mixed."""
+    posterior, names = fit.posterior, noise_of(fit).variables()
+    models = 1 if is_mixed(fit) else posterior.sizes.get("series", 1)
+    values = np.empty((models, posterior.sizes["chain"], posterior.sizes["draw"], len(names)))
+    for index, name in enumerate(names):
+        values[..., index] = with_series(posterior[name]).transpose("series", "chain", "draw").to_numpy()
+    return torch.from_numpy(values)
+
+
+class MeanDraws:
+    """The latent mean of one of a fit's series, at any of its draws. The chains lie one after another."""
+
+    def __init__(self, fit: Fit, series: int) -> None:
+        posterior = fit.posterior.isel(series=series, missing_dims="ignore")
+        self.count = posterior.sizes["chain"] * posterior.sizes["draw"]
+
+        def draws(name: str) -> Tensor:
+            return torch.from_numpy(np.require(posterior[name].to_numpy(), requirements="W")).flatten(0, 1)
+
+        trend = make_trend(fit.settings["trend"], fit.events.sizes["interval"], fit.settings["basis_size"])
+        coefficients = draws("coefficients").reshape(self.count, -1, trend.basis.shape[1])
+        weights = draws("weights")[:, None] if is_mixed(fit) else coefficients.new_ones(self.count, 1, 1)
+        self._terms: list[Term] = [TrendTerm(trend.basis)]
+        self._values = {"coefficients": coefficients, "weights": weights}
+
+    def __getitem__(self, draws: np.ndarray | slice) -> Tensor:
+        """(draw, replicate, interval). The replicate axis has length 1 if all replicates share the mean."""
+        return latent_mean(self._terms, {name: value[draws] for name, value in self._values.items()})[:, 0]
+
+    def chunks(self, size: int) -> list[slice]:
+        """All draws, in parts that hold about `size` numbers."""
+        step = max(1, size // self[:1].numel())
+        return [slice(start, start + step) for start in range(0, self.count, step)]
 
 
 def evenly_spaced(total: int, most: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from frap_torch.cli.folders.stored_fit import describe_data, fit_in_folder
 from frap_torch.cli.options import events_from, output_folder, settings_from
 from frap_torch.errors import FrapError
 from frap_torch.inference.settings import Settings, whole_number
-from frap_torch.model.noise import NOISES
+from frap_torch.model.noise import compared_noises
 
 log = logging.getLogger("frap_torch")
 
@@ -34,7 +34,7 @@ def run(cfg: DictConfig) -> None:
     events = events_from(cfg)
     fits: dict[str, Model] = {}
     with claimed(out):
-        for noise in NOISES:
+        for noise in compared_noises():
             log.info("Fitting with noise=%s.", noise)
             fits[noise] = fit_in_folder(events, out / noise, cfg, {"noise": noise})
         if cfg.mmpp:

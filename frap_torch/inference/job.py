@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import torch
 
-from frap_torch.errors import FrapError
 from frap_torch.inference.events import as_events, with_series
 from frap_torch.inference.identity import identity
 from frap_torch.inference.limits import check_limits
 from frap_torch.inference.settings import DTYPES, Execution, Settings
-from frap_torch.model.covariance.table import CovarianceTable
+from frap_torch.model.covariance import make_covariances
+from frap_torch.model.covariance.bands import Bands
+from frap_torch.model.mean.terms import TrendTerm
 from frap_torch.model.mean.trends import make_trend
-from frap_torch.model.noise import get_noise, subsampled
-from frap_torch.model.priors import Priors, kernel_prior, memory_prior, with_defaults
+from frap_torch.model.noise import get_noise
+from frap_torch.model.noise.family import Sampled
+from frap_torch.model.priors import Priors, kernel_prior, noise_prior, with_defaults
 from frap_torch.sampler.chains import Chains
 from frap_torch.sampler.state import Model
 
@@ -38,22 +40,25 @@ class Job:
         values = np.stack([with_series(events).to_numpy() for events in self.inputs])
         self.values = values if settings.profiles is not None else values.reshape(-1, 1, *values.shape[2:])
         check_limits(self.values.shape, settings, self.device)
-        self.noise = get_noise(settings.noise)
+        self.noise = get_noise(settings.noise)(values.shape[-1])
         self.trend = make_trend(settings.trend, values.shape[-1], settings.basis_size)
-        filled = with_defaults(as_priors(priors), self.trend)
-        self.memory_prior, self.kernel_prior = memory_prior(filled, self.noise), kernel_prior(filled)
+        filled = with_defaults(priors, self.trend)
+        self.noise_prior, self.kernel_prior = noise_prior(filled, self.noise), kernel_prior(filled)
 
     def start(self) -> Chains:
         """Build the tables on the device and start the chains."""
         settings, device, dtype = self.settings, self.device, DTYPES[self.settings.dtype]
         held = recorded_lattice(self.values)
         basis = self.trend.basis[held].contiguous()
+        seen = Sampled(self.noise, held.step)
         model = Model(
             noise=self.noise,
             trend=make_trend(settings.trend, self.values.shape[-1], settings.basis_size, device),
             basis=basis.to(device),
-            covariance=CovarianceTable(subsampled(self.noise, held.step), basis, dtype, device),
-            memory_prior=self.memory_prior.to(device),
+            terms=(TrendTerm(basis.to(device)),),
+            covariances=make_covariances(seen, basis, dtype, device),
+            bands=Bands(seen, len(basis), dtype, device),
+            noise_prior=self.noise_prior.to(device),
             kernel_prior=self.kernel_prior.to(device),
             profiles=settings.profiles or 1,
             weight_scale=settings.weight_scale,
@@ -65,8 +70,8 @@ class Job:
         """The settings, and each prior's quantiles at `PRIOR_LEVELS`, as plain values."""
         levels = torch.tensor(PRIOR_LEVELS, dtype=torch.float64, device="cpu")
         quantiles = dict(zip(("amplitude", "length_scale"), self.kernel_prior.quantile(levels).exp().T, strict=True))
-        if self.noise.parameter:
-            quantiles[self.noise.parameter] = self.noise.constrain(self.memory_prior.quantile(levels)[:, 0])
+        for parameter, positions in zip(self.noise.parameters, self.noise_prior.quantile(levels).T, strict=True):
+            quantiles[parameter.name] = parameter.constrain(positions)
         priors = {f"{name}_prior": [float(f"{x:.4g}") for x in values.tolist()] for name, values in quantiles.items()}
         return {**asdict(self.settings), **priors}
 
@@ -85,13 +90,3 @@ def recorded_lattice(values: np.ndarray) -> slice:
     if len(recorded) < 2:
         return slice(None, None, 1)
     return slice(recorded[0], recorded[-1] + 1, int(np.gcd.reduce(np.diff(recorded))))
-
-
-def as_priors(priors: Priors | Mapping[str, Any] | None) -> Priors:
-    """`Priors` from itself, from a mapping of its fields, or from None for the defaults."""
-    if isinstance(priors, Priors):
-        return priors
-    known = [field.name for field in fields(Priors)]
-    if priors is not None and not (isinstance(priors, Mapping) and set(priors) <= set(known)):
-        raise FrapError(f"priors must be a Priors, or a dict with keys among: {', '.join(known)}.")
-    return Priors(**(priors or {}))

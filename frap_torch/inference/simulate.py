@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from frap_torch.inference.events import as_events
 from frap_torch.inference.limits import GB, available_memory
 from frap_torch.inference.settings import resolve_device, whole_number
 from frap_torch.model.covariance.circulant import draw_noise
-from frap_torch.model.noise import Noise, choose_noise
+from frap_torch.model.noise import choose_noise
+from frap_torch.model.noise.family import Noise
 from frap_torch.sampler.randomness import make_generator
 
 BYTES_PER_INTERVAL = 100
@@ -25,6 +27,12 @@ def simulate(
     *,
     hurst: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    level_share: ArrayLike | None = None,
+    curve_share: ArrayLike | None = None,
+    short_share: ArrayLike | None = None,
+    short_time: ArrayLike | None = None,
+    noise: str | None = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
     mean: ArrayLike | None = None,
     prob: ArrayLike | None = None,
     length: int | None = None,
@@ -38,6 +46,12 @@ def simulate(
     Args:
         hurst: H of fractional noise, a number or (series,).
         rho: instead, the lag-1 correlation of AR(1) noise. With neither, the noise is independent.
+        level_share: makes the noise layered, as do the next three. It is the share of each replicate's level.
+        curve_share: the share of each replicate's curve. A share that is left out is 0, and H is then 0.5.
+        short_share: the share of short memory.
+        short_time: how long that lasts, in intervals. The default is 4.
+        noise: the family, as in `fit`. By default it follows from the values that are given.
+        parameters: the noise's values by name, in place of the arguments above.
         mean: the trend g on the probit scale: a number, (interval,) or (series, interval). The default is 0.
         prob: instead, the event probability Phi(g).
         length: the number of intervals, if the trend does not give it.
@@ -46,7 +60,7 @@ def simulate(
         seed: the same seed gives the same events on the same kind of device.
         device: where the noise is drawn.
     """
-    noise, parameter = _noise(hurst, rho)
+    family, parameter = _noise(locals())
     trend = _trend(mean, prob)
     if length is None and trend.ndim == 0:
         raise FrapError("Give length, or a mean or prob with a value for each interval.")
@@ -54,11 +68,11 @@ def simulate(
     replicates = whole_number("replicates", replicates, 1)
     asked = () if series is None else (whole_number("series", series, 1),)
     try:
-        batch = np.broadcast_shapes(parameter.shape, trend.shape[:-1], asked)
+        batch = np.broadcast_shapes(parameter.shape[:-1], trend.shape[:-1], asked)
         trend = np.broadcast_to(trend, (*batch, length))
     except ValueError:
         raise FrapError(
-            f"These do not agree: the trend has shape {trend.shape}, the noise parameter {parameter.shape}, "
+            f"These do not agree: the trend has shape {trend.shape}, the noise parameter {parameter.shape[:-1]}, "
             f"length is {length} and series is {series}. Give one value per series and per interval."
         ) from None
     place = resolve_device(device)
@@ -68,8 +82,10 @@ def simulate(
             f"This needs about {needed / GB:,.1f} GB, and {free / GB:,.1f} GB is free. "
             "Lower length, replicates or series."
         )
-    values = torch.tensor(np.broadcast_to(parameter, batch), device=place)
-    latent = draw_noise(noise, values, replicates, length, make_generator(whole_number("seed", seed, 0), place))
+    values = torch.tensor(np.broadcast_to(parameter, (*batch, parameter.shape[-1])), device=place)
+    latent = draw_noise(
+        family(length), values, replicates, length, make_generator(whole_number("seed", seed, 0), place)
+    )
     return as_events(latent.cpu().numpy() + trend[..., None, :] > 0)
 
 
@@ -83,12 +99,15 @@ def _array(name: str, value: Any, dimensions: int) -> np.ndarray:
     return array
 
 
-def _noise(hurst: ArrayLike | None, rho: ArrayLike | None) -> tuple[Noise, np.ndarray]:
-    noise, value = choose_noise(hurst, rho)
-    parameter = _array(str(noise.parameter), value, 1)
-    if not ((parameter > noise.lower) & (parameter < 1)).all():
-        raise FrapError(f"{noise.parameter} must lie strictly between {noise.lower:g} and 1, not {value}.")
-    return noise, parameter
+def _noise(arguments: Mapping[str, Any]) -> tuple[type[Noise], np.ndarray]:
+    """The family, and its values ([series,] variable)."""
+    family, named = choose_noise(arguments)
+    arrays = [_array(name, value, 1) for name, value in named.items()]
+    if len({array.size for array in arrays} - {1}) > 1:
+        raise FrapError(f"{', '.join(named)} do not agree in length. Give each one number, or one for each series.")
+    values = np.stack(np.broadcast_arrays(*arrays), -1) if arrays else np.empty(0)
+    family.check(torch.from_numpy(values), 0.0)
+    return family, values
 
 
 def _trend(mean: ArrayLike | None, prob: ArrayLike | None) -> np.ndarray:

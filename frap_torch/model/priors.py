@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 import pyro.distributions as dist
 import torch
 from torch import Tensor
 from torch.distributions import Distribution
-from torch.distributions.transforms import AffineTransform, SigmoidTransform
-from torch.nn.functional import logsigmoid
 
 from frap_torch.errors import FrapError
 from frap_torch.model.mean.trends import CPU, Trend
-from frap_torch.model.noise import MEMORY_LIMIT, Noise
+from frap_torch.model.noise import all_parameters
+from frap_torch.model.noise.family import POSITION_LIMIT, Noise
 
 KERNEL_LIMIT = 16.0  # the sampler covers |log sigma| and |log phi| below this
+MEAN_SCALES = ("amplitude", "length_scale")
 CELLS_PER_UNIT = 2048
 IMPOSSIBLE = -1e30  # stands for log 0, whose differences would be NaN
 
@@ -31,41 +32,54 @@ class Priors:
         amplitude: on the trend's sigma. Default: LogNormal(log 0.5, 1) under `rate`, LogNormal(0, 1) under `paper`.
         length_scale: on the trend's phi. Default: LogNormal(log 0.2, 0.75) in windows under `rate`,
             LogNormal(0, 1) in intervals under `paper`.
+        replicate_share: on a, the level's and the curve's joint share of layered noise. Default: Beta(1, 3).
+        curve_fraction: on c, the curve's part of that. Default: Uniform(0, 1).
+        short_fraction: on b, the short layer's part of the rest. Default: Uniform(0, 1).
+        short_time: on t, in intervals. Default: LogNormal(log 4, 1.2).
     """
 
     hurst: Distribution | None = None
     rho: Distribution | None = None
     amplitude: Distribution | None = None
     length_scale: Distribution | None = None
+    replicate_share: Distribution | None = None
+    curve_fraction: Distribution | None = None
+    short_fraction: Distribution | None = None
+    short_time: Distribution | None = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            prior = getattr(self, field.name)
-            if prior is not None and (not isinstance(prior, Distribution) or prior.batch_shape or prior.event_shape):
-                raise FrapError(
-                    f"The prior on {field.name} must be a distribution of one number, "
-                    f"such as pyro.distributions.Gamma(2.0, 2.0), not {prior!r}."
-                )
+        as_priors(self)
 
 
-def with_defaults(priors: Priors, trend: Trend, device: torch.device = CPU) -> Priors:
-    """`priors` with every None replaced by the default, in float64."""
+def as_priors(priors: Priors | Mapping[str, Any] | None) -> dict[str, Distribution]:
+    """The replaced priors by name, checked. A mapping may name the parameters of any family."""
+    known = [*all_parameters(), *MEAN_SCALES]
+    if isinstance(priors, Priors):
+        priors = {field.name: getattr(priors, field.name) for field in fields(priors)}
+    if priors is not None and not (isinstance(priors, Mapping) and set(priors) <= set(known)):
+        raise FrapError(f"priors must be a Priors, or a dict with keys among: {', '.join(known)}.")
+    given = {name: prior for name, prior in (priors or {}).items() if prior is not None}
+    for name, prior in given.items():
+        if not isinstance(prior, Distribution) or prior.batch_shape or prior.event_shape:
+            raise FrapError(
+                f"The prior on {name} must be a distribution of one number, "
+                f"such as pyro.distributions.Gamma(2.0, 2.0), not {prior!r}."
+            )
+    return given
 
-    def numbers(*values: float) -> Tensor:
-        return torch.tensor(values, dtype=torch.float64, device=device)
 
-    normal = dist.Normal(*numbers(0, 1))
-    defaults = {
-        "hurst": dist.TransformedDistribution(normal, [SigmoidTransform()]),
-        "rho": dist.TransformedDistribution(normal, [SigmoidTransform(), AffineTransform(-1.0, 2.0)]),
-        "amplitude": dist.LogNormal(*numbers(*trend.amplitude_prior)),
-        "length_scale": dist.LogNormal(*numbers(*trend.length_scale_prior)),
-    }
-    return replace(priors, **{name: prior for name, prior in defaults.items() if getattr(priors, name) is None})
+def with_defaults(
+    priors: Priors | Mapping[str, Any] | None, trend: Trend, device: torch.device = CPU
+) -> dict[str, Distribution]:
+    """Every prior by name: the replaced ones, and the defaults in float64."""
+    one = torch.ones((), dtype=torch.float64, device=device)
+    scales = zip(MEAN_SCALES, (trend.amplitude_prior, trend.length_scale_prior), strict=True)
+    defaults = {name: parameter.default_prior(one) for name, parameter in all_parameters().items()}
+    return defaults | {name: dist.LogNormal(mean * one, sd * one) for name, (mean, sd) in scales} | as_priors(priors)
 
 
 class PriorTable:
-    """Log densities of one or two independent unconstrained parameters, as histograms with very fine cells.
+    """Log densities of independent unconstrained parameters, as histograms with very fine cells.
 
     A table makes any distribution cheap to evaluate on any device, with none of the argument checks that would
     stall it, and gives starting values without touching the global random state.
@@ -91,17 +105,19 @@ class PriorTable:
         return self.grid[torch.searchsorted(cumulative, level.repeat(len(self.values), 1))].T
 
 
-def memory_prior(priors: Priors, noise: Noise) -> PriorTable:
-    """The prior of the noise's memory parameter, from priors that have their defaults filled in."""
-    name, grid = noise.parameter or "rho", _grid(MEMORY_LIMIT)
-    log_jacobian = math.log(1 - noise.lower) + logsigmoid(grid) + logsigmoid(-grid)
-    return PriorTable(_tabulate(name, getattr(priors, name), noise.constrain(grid), log_jacobian)[None])
+def noise_prior(priors: Mapping[str, Distribution], noise: type[Noise] | Noise) -> PriorTable:
+    """The prior of the noise's position, from `with_defaults`."""
+    grid = _grid(POSITION_LIMIT)
+    rows = [
+        _tabulate(one.name, priors[one.name], one.constrain(grid), one.log_jacobian(grid)) for one in noise.parameters
+    ]
+    return PriorTable(torch.stack(rows) if rows else grid.new_empty(0, len(grid)))
 
 
-def kernel_prior(priors: Priors) -> PriorTable:
-    """The prior of (log sigma, log phi), from priors that have their defaults filled in."""
+def kernel_prior(priors: Mapping[str, Distribution]) -> PriorTable:
+    """The prior of (log sigma, log phi), from `with_defaults`."""
     grid = _grid(KERNEL_LIMIT)
-    rows = [_tabulate(name, getattr(priors, name), grid.exp(), grid) for name in ("amplitude", "length_scale")]
+    rows = [_tabulate(name, priors[name], grid.exp(), grid) for name in ("amplitude", "length_scale")]
     return PriorTable(torch.stack(rows))
 
 

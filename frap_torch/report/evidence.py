@@ -16,15 +16,15 @@ from frap_torch.analysis.checks.calibration import calibration
 from frap_torch.analysis.checks.discrepancies import STATISTICS
 from frap_torch.analysis.checks.predictive import FEWEST_DRAWS, MISFIT_LEVEL, predictive_check
 from frap_torch.analysis.compare.bayes_factor import bayes_factor
-from frap_torch.analysis.compare.comparison import FAVOURED, UNDECIDED, Comparison
+from frap_torch.analysis.compare.comparison import FAVOURED, UNDECIDED, Comparison, memory_of
 from frap_torch.analysis.compare.selection import compare_noise
 from frap_torch.analysis.mmpp.fit import fit_mmpp
-from frap_torch.analysis.posterior_draws import is_mixed
+from frap_torch.analysis.posterior_draws import is_mixed, noise_of
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.results.cautions import cautions
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import whole_number
-from frap_torch.model.noise import get_noise
+from frap_torch.model.noise.family import Parameter
 from frap_torch.report.exploration import Exploration, display_names, event_counts, explore
 from frap_torch.report.style import with_series_axis
 
@@ -69,13 +69,13 @@ class Evidence:
     comparison: Comparison | None
 
     @property
-    def parameter(self) -> str | None:
-        """The name of the memory parameter: "hurst", "rho" or None."""
-        return get_noise(self.fit.settings["noise"]).parameter
+    def parameter(self) -> Parameter | None:
+        """The noise's focus, such as H."""
+        return noise_of(self.fit).focus
 
     @property
     def mixed(self) -> bool:
-        """Whether the series share profiles and one memory parameter."""
+        """Whether the series share profiles and one noise."""
         return is_mixed(self.fit)
 
 
@@ -135,12 +135,13 @@ def series_table(fit: Fit, check: xr.Dataset, comparison: Comparison | None) -> 
     table["converged"] = np.resize(fit.diagnostics()["converged"].to_numpy(), len(table))
     flags = with_series_axis(check["p_value"]).to_numpy() < MISFIT_LEVEL
     table["misfits"] = [[name for name, flag in zip(STATISTICS, row, strict=True) if flag] for row in flags]
-    if (name := get_noise(fit.settings["noise"]).parameter) is not None:
-        draws = fit.posterior[name].to_numpy().astype(np.float64)
+    if (focus := noise_of(fit).focus) is not None:
+        draws = fit.posterior[focus.name].to_numpy().astype(np.float64)
         lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
         table = table.assign(mean=draws.mean((0, 1)), lower=lower, upper=upper)
     if comparison is not None:
-        hurst = comparison.fits["fgn"].posterior["hurst"]  # type: ignore[union-attr]
+        longest = next(one for name, one in comparison.fits.items() if memory_of(name) == "long")
+        hurst = longest.posterior["hurst"]  # type: ignore[union-attr]
         above = np.atleast_1d((hurst > 0.5).mean(["chain", "draw"]))
         outcomes = [outcome(*pair) for pair in zip(comparison_tables(comparison), above, strict=True)]
         table["outcome"] = np.resize(outcomes, len(table))
@@ -156,12 +157,12 @@ def comparison_tables(comparison: Comparison) -> list[pd.DataFrame]:
 
 def outcome(table: pd.DataFrame, above_half: float) -> str:
     """What one comparison says about short memory, given P(H > 0.5) under fractional noise."""
-    left = set(table.index[table["verdict"].isin([FAVOURED, UNDECIDED])])
+    left = set(map(memory_of, table.index[table["verdict"].isin([FAVOURED, UNDECIDED])]))
     if not table["reliable"].all():
         return UNRELIABLE
-    if "fgn" not in left or above_half < 0.025:
+    if "long" not in left or above_half < 0.025:
         return ENOUGH
-    return RULED_OUT if left == {"fgn"} and above_half > 0.975 else OPEN
+    return RULED_OUT if left == {"long"} and above_half > 0.975 else OPEN
 
 
 def _bayes_factor(fit: Fit) -> xr.Dataset | None:

@@ -7,8 +7,9 @@ from collections import Counter
 import pandas as pd
 
 from frap_torch.analysis.checks.discrepancies import STATISTICS
+from frap_torch.analysis.compare.comparison import memory_of
+from frap_torch.model.noise import NOISES
 from frap_torch.report.evidence import ENOUGH, OPEN, RULED_OUT, UNRELIABLE, Evidence
-from frap_torch.report.fit_plots import NO_MEMORY, SYMBOLS
 from frap_torch.report.page import Text, listed
 
 _READINGS = {
@@ -25,8 +26,11 @@ _OUTCOMES = {
         "a score is not reliable, most often because chains have not converged (fit with sampler.target_ess=400)",
     ),
 }
-MODEL_NAMES = {"fgn": "fractional noise", "ar1": "AR(1) noise", "independent": "independent noise", "mmpp": "the MMPP"}
-_NAMES = {"hurst": "H, the Hurst exponent,", "rho": "rho, the correlation of the noise in neighbouring intervals,"}
+
+
+def model_name(name: str) -> str:
+    """A family of noise or the MMPP, in a sentence."""
+    return NOISES[name].label if name in NOISES else "the MMPP"
 
 
 def findings(evidence: Evidence) -> list[Text]:
@@ -46,14 +50,14 @@ def interval_text(row: pd.Series) -> str:
 
 
 def _memory(evidence: Evidence) -> Text:
-    name, table = evidence.parameter, evidence.series[evidence.series["varies"]]
-    if name is None:
+    focus, table = evidence.parameter, evidence.series[evidence.series["varies"]]
+    if focus is None:
         text = "It takes the events to be independent, given their time pattern. Fit with noise=fgn to estimate H."
         return Text(text, "This fit has no memory.", "plain")
-    symbol, null = SYMBOLS[name], NO_MEMORY[name]
+    symbol, null = focus.symbol, focus.centre
     if table.empty:
         return Text("There are no events, or only events.", f"These data cannot tell {symbol}.", "warn")
-    meaning = f"{_NAMES[name]} is {null:g} without memory and nears 1 as memory grows."
+    meaning = f"{symbol}, {focus.meaning}, is {null:g} without memory and nears 1 as memory grows."
     sides = pd.Series("around", table.index).mask(table["lower"] > null, "above").mask(table["upper"] < null, "below")
     if len(evidence.series) == 1 or evidence.mixed:
         row, side = table.iloc[0], sides.iloc[0]
@@ -120,7 +124,7 @@ def _short_memory(evidence: Evidence) -> Text:
     outcomes = evidence.series["outcome"][evidence.series["varies"]]
     if outcomes.empty:
         return Text("There are no events, or only events.", "Short memory cannot be tested.", "plain")
-    rivals = listed([MODEL_NAMES[name] for name in evidence.comparison.fits if name != "fgn"])
+    rivals = listed([model_name(name) for name in evidence.comparison.fits if memory_of(name) != "long"])
     scope = f"The rivals were {rivals}; other kinds of short memory were not tried."
     tone = "warn" if (outcomes == UNRELIABLE).any() else "plain"
     if len(evidence.series) == 1 or evidence.mixed:
@@ -133,12 +137,13 @@ def _short_memory(evidence: Evidence) -> Text:
 
 
 def _untested(evidence: Evidence) -> Text:
+    allows_long = memory_of(evidence.fit.settings["noise"]) == "long"
     text = (
         "Clustering that dies out within a few intervals also gives H above 0.5, so this fit alone is no evidence of "
         "long memory. "
-        if evidence.parameter == "hurst"
+        if allows_long
         else "This fit assumes that there is no long memory. "
     )
     text += "To test one against the other, run frap report on this fit with report.compare_noise=true."
-    lead = "Short" if evidence.parameter == "hurst" else "Long"
+    lead = "Short" if allows_long else "Long"
     return Text(text, f"{lead} memory has not been tested yet.", "plain")

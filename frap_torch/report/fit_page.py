@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from frap_torch.analysis.checks.discrepancies import STATISTICS
 from frap_torch.analysis.checks.predictive import MISFIT_LEVEL
-from frap_torch.analysis.compare.comparison import MARGIN
+from frap_torch.analysis.compare.comparison import MARGIN, memory_of
 from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS
 from frap_torch.report import check_plots, data_plots, fit_plots, style
 from frap_torch.report.evidence import UNRELIABLE, Evidence, ReportOptions, comparison_tables
 from frap_torch.report.exploration import describe, exploration_sections, name_cell, omitted_panels, series_with_panels
-from frap_torch.report.findings import findings, further_cautions, interval_text
+from frap_torch.report.findings import findings, further_cautions, interval_text, model_name
 from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, page_look, picture, render
 
 
@@ -47,7 +47,7 @@ def _findings(evidence: Evidence, shown: list[int]) -> Section:
     }
     if evidence.parameter and not evidence.mixed:
         rows = [row for _, row in table.iterrows()]
-        columns[fit_plots.SYMBOLS[evidence.parameter]] = [number(r["mean"] if r["varies"] else np.nan) for r in rows]
+        columns[evidence.parameter.symbol] = [number(r["mean"] if r["varies"] else np.nan) for r in rows]
         columns["95% interval"] = [interval_text(row) if row["varies"] else "no information" for row in rows]
     if not evidence.mixed:
         columns["Converged"] = [_yes_or_no(flag) for flag in table["converged"]]
@@ -78,9 +78,9 @@ def _comparison(evidence: Evidence) -> Section:
         return Section("Long or short memory?")
     tables = comparison_tables(evidence.comparison)
     columns: dict[str, list[str | Cell]] = {"Series": _model_labels(evidence)}
-    headings = {"fgn": "Long (fractional)", "ar1": "Short (AR(1))", "independent": "None", "mmpp": "Short (MMPP)"}
-    for model in filter(evidence.comparison.fits.__contains__, headings):
-        columns[headings[model]] = [_score_cell(table.loc[model].to_dict()) for table in tables]
+    for model in evidence.comparison.fits:
+        heading = f"{memory_of(model).capitalize()} ({model_name(model).removeprefix('the ').removesuffix(' noise')})"
+        columns[heading] = [_score_cell(table.loc[model].to_dict()) for table in tables]
     note = (
         "How far each kind of memory trails the best one, with the Monte Carlo error. The score is DIC, or AIC for the "
         f"MMPP, which has two states and no time pattern. A model is worse when it trails by more than {MARGIN:g} "

@@ -1,4 +1,4 @@
-"""Plots of a posterior. Under AR(1) noise, the plots of H show rho in its place."""
+"""Plots of a posterior. The plots of H show whichever parameter is the noise's focus, such as rho."""
 
 from __future__ import annotations
 
@@ -10,17 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
-from frap_torch.analysis.posterior_draws import check_fit, is_mixed
+from frap_torch.analysis.posterior_draws import check_fit, is_mixed, noise_of
 from frap_torch.analysis.series_axis import ratio, stacked
 from frap_torch.errors import FrapError
 from frap_torch.inference.results.fit import Fit
-from frap_torch.model.noise import get_noise
+from frap_torch.model.noise.family import Parameter
 from frap_torch.report import style
 from frap_torch.report.data_plots import pooled_counts
 from frap_torch.report.time_axis import interval_edges, label_time
 
-SYMBOLS = {"hurst": "H", "rho": "rho"}
-NO_MEMORY = {"hurst": 0.5, "rho": 0.0}
 _MOST_POINTS = 400
 _MOST_DRAWS = 4000
 _OBSERVED_POINTS = 45
@@ -56,9 +54,9 @@ def hurst_posterior(fit: Fit, *, series: str | None = None, ax: Axes | None = No
     ax.stairs(density, edges, fill=True, color=style.BLUE, alpha=0.3)
     inner = np.clip(edges, *np.quantile(values, [0.025, 0.975]))
     ax.stairs(density, inner, fill=True, color=style.BLUE, label="95% interval")
-    if edges[0] < NO_MEMORY[str(draws.name)] < edges[-1]:
-        ax.axvline(NO_MEMORY[str(draws.name)], color=style.INK, linestyle="--", linewidth=1)
-    ax.set(xlabel=SYMBOLS[str(draws.name)], ylabel="Posterior density", yticks=[])
+    if edges[0] < _focus(fit).centre < edges[-1]:
+        ax.axvline(_focus(fit).centre, color=style.INK, linestyle="--", linewidth=1)
+    ax.set(xlabel=_focus(fit).symbol, ylabel="Posterior density", yticks=[])
     ax.xaxis.set_major_locator(MaxNLocator(4))
     style.legend_above(ax)
     return ax
@@ -71,7 +69,7 @@ def hurst_trace(fit: Fit, *, series: str | None = None, ax: Axes | None = None) 
     kept = np.arange(0, draws.sizes["draw"], math.ceil(draws.sizes["draw"] / _MOST_POINTS))
     for index, chain in enumerate(draws.to_numpy()):
         ax.plot(kept, chain[kept], color=style.PALETTE[index % len(style.PALETTE)], linewidth=0.5, alpha=0.75)
-    ax.set(xlabel="Draw (a colour per chain)", ylabel=SYMBOLS[str(draws.name)])
+    ax.set(xlabel="Draw (a colour per chain)", ylabel=_focus(fit).symbol)
     ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     ax.yaxis.set_major_locator(MaxNLocator(4))
     return ax
@@ -89,8 +87,8 @@ def hurst_by_series(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax.hlines(rows, lowest, highest, color=style.BLUE, linewidth=1.2, label="95% interval")
     ax.hlines(rows, low, high, color=style.BLUE, linewidth=4, label="50% interval")
     ax.plot(values.mean(-1)[order], rows, "o", color=style.INK, markerfacecolor="white", markersize=5, label="mean")
-    ax.axvline(NO_MEMORY[str(draws.name)], color=style.GREY, linestyle="--", linewidth=1, label="no memory")
-    ax.set_xlabel(SYMBOLS[str(draws.name)])
+    ax.axvline(_focus(fit).centre, color=style.GREY, linestyle="--", linewidth=1, label="no memory")
+    ax.set_xlabel(_focus(fit).symbol)
     style.stripe_rows(ax, len(names))
     style.label_rows(ax, [names[index] for index in order])
     style.legend_above(ax)
@@ -127,12 +125,17 @@ def membership(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _focus(fit: Fit) -> Parameter:
+    check_fit(fit)
+    noise = noise_of(fit)
+    if noise.focus is None:
+        raise FrapError(f"A fit with {noise.label} has no H to plot. Fit with noise='fgn'.")
+    return noise.focus
+
+
 def _parameter_draws(fit: Fit) -> xr.DataArray:
     """The draws of H, or of rho."""
-    check_fit(fit)
-    name = get_noise(fit.settings["noise"]).parameter
-    if name is None:
-        raise FrapError("A fit with independent noise has no H to plot. Fit with noise='fgn'.")
+    name = _focus(fit).name
     return fit.posterior[name]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -17,39 +18,51 @@ DEGREES = 4  # of the Student t that proposes kernels; its heavy tails keep a ch
 class Tuning:
     """Per-chain proposal settings, in float64."""
 
-    memory_step: Tensor  # (batch,)
+    noise_step: Tensor  # (batch,)
     kernel_step: Tensor  # (batch, profile): a multiple of `kernel_spread`
     ridge_step: Tensor  # (batch, profile, profile)
     kernel_centre: Tensor  # (batch, profile, 2)
     kernel_spread: Tensor  # (batch, profile, 2, 2): a Cholesky factor
     kernel_moments: Tensor  # (batch, profile, 3, 3): sums of (1, kernel)(1, kernel)' since the last estimate
+    search_step: Tensor  # (batch,): an angle
+    noise_centre: Tensor  # (batch, parameter); this and the next two are as for the kernel
+    noise_spread: Tensor
+    noise_moments: Tensor
 
 
-def adapt(step_size: Tensor, log_ratio: Tensor, iteration: int) -> None:
-    """A Robbins-Monro update of a random walk's step size, in place."""
-    acceptance = log_ratio.clamp(max=0).exp().nan_to_num(0)
-    step_size.mul_(((acceptance - TARGET_ACCEPTANCE) * 2 * (iteration + 4) ** -0.5).exp())
+class Clock(NamedTuple):
+    """Where the chains are in their run."""
+
+    iteration: int
+    warmup: int
+
+    def before(self, part: int = 1) -> bool:
+        """Whether this is within the first 1 / `part` of warm-up."""
+        return self.iteration < self.warmup // part
+
+    def adapt(self, step_size: Tensor, log_ratio: Tensor, target: float = TARGET_ACCEPTANCE, most: float = 1e6) -> None:
+        """During warm-up, a Robbins-Monro update of a step size, in place."""
+        if self.before():
+            acceptance = log_ratio.clamp(max=0).exp().nan_to_num(0)
+            step_size.mul_(((acceptance - target) * 2 * (self.iteration + 4) ** -0.5).exp()).clamp_(max=most)
 
 
-def observe_kernels(tuning: Tuning, kernel: Tensor) -> None:
-    """Add one iteration's kernels to the running moments."""
-    point = torch.cat([torch.ones_like(kernel[..., :1]), kernel], -1)
-    tuning.kernel_moments += point[..., None] * point[..., None, :]
+def observe(moments: Tensor, values: Tensor) -> None:
+    """Add one iteration's values to their running moments."""
+    point = torch.cat([values.new_ones(*values.shape[:-1], 1), values], -1)
+    moments += point[..., None] * point[..., None, :]
 
 
-def estimate_kernels(tuning: Tuning, pooled: int) -> None:
-    """Fit the kernel proposal to the moments, and start them afresh.
+def estimate(moments: Tensor, spread: Tensor, pooled: int) -> tuple[Tensor, Tensor, Tensor]:
+    """A centre and a spread that fit the moments, leaning a little on the earlier `spread`; and fresh moments.
 
     Each run of `pooled` chains shares one estimate, so a chain can jump to a mode that another one has found.
     """
-    moments = tuning.kernel_moments.unflatten(0, (-1, pooled)).sum(1).repeat_interleave(pooled, 0)
+    moments = moments.unflatten(0, (-1, pooled)).sum(1).repeat_interleave(pooled, 0)
     count = moments[..., :1, :1]
     mean = moments[..., 1:, :1] / count
-    earlier = tuning.kernel_spread @ tuning.kernel_spread.mT
-    covariance = (moments[..., 1:, 1:] - count * mean @ mean.mT + 10 * earlier) / (count + 10)
-    tuning.kernel_centre = mean[..., 0]
-    tuning.kernel_spread = torch.linalg.cholesky_ex(covariance).L
-    tuning.kernel_moments = torch.zeros_like(moments)
+    covariance = (moments[..., 1:, 1:] - count * mean @ mean.mT + 10 * (spread @ spread.mT)) / (count + 10)
+    return mean[..., 0], torch.linalg.cholesky_ex(covariance).L, torch.zeros_like(moments)
 
 
 def propose_walk(tuning: Tuning, profile: int, kernel: Tensor, random: Random) -> tuple[Tensor, float]:

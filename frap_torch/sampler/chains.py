@@ -12,9 +12,12 @@ from itertools import permutations
 import torch
 from torch import Tensor
 
+from frap_torch.model.covariance.table import CovarianceTable
 from frap_torch.sampler import adaptation, membership, trend
+from frap_torch.sampler.adaptation import Clock
 from frap_torch.sampler.latent import Last, update_latents
-from frap_torch.sampler.noise import MemoryStep, Move
+from frap_torch.sampler.noise_grid import GridStep
+from frap_torch.sampler.noise_search import SearchStep
 from frap_torch.sampler.pace import Pace, choose_pace
 from frap_torch.sampler.quiet import QuietStep
 from frap_torch.sampler.randomness import Random
@@ -22,7 +25,6 @@ from frap_torch.sampler.start import initial_state, initial_tuning
 from frap_torch.sampler.state import Data, Model
 
 TAILS_EVERY = 32  # iterations between latent draws that reach any distance
-WALK_EVERY = 16  # iterations between random walks of the memory
 
 
 class Chains:
@@ -36,12 +38,19 @@ class Chains:
         self.state = initial_state(model, self.data, chains, self.random)
         self.tuning = initial_tuning(model, self.data)
         self.iteration = 0
-        self._covariance = model.covariance.at(self.state.memory)
+        self._covariance = model.covariances.at(self.state.noise)
         self.set_pace()
 
     def _select(self, events: Tensor) -> None:
         self.data = Data(events.repeat_interleave(self.chains, 0))
-        self._memory_step, self._quiet_step = MemoryStep(self.model, self.data), QuietStep(self.model, self.data)
+        model, data, table = self.model, self.data, self.model.covariances
+        single = isinstance(table, CovarianceTable) and model.noise.parameters
+        self._noise_step = GridStep(model, data, table) if single else SearchStep(model, data)  # type: ignore[arg-type]
+        self._quiet_step = QuietStep(model, data)
+
+    @property
+    def _clock(self) -> Clock:
+        return Clock(self.iteration, self.warmup)
 
     def set_pace(self) -> None:
         """Fit the schedule to where the chains are. This reads from the device, so it is called between iterations."""
@@ -55,29 +64,17 @@ class Chains:
         tails = settling or iteration % TAILS_EVERY == 0
         last: Last = "tails" if tails else "reflect" if iteration % pace.draw_every else "quick"
         state.residual = update_latents(
-            state.residual, state.trend, self.data, self._covariance, self.random, pace.reflections, last
+            state.residual, state.mean, self.data, self._covariance, self.random, pace.reflections, last
         )
-        if not settling and self.model.noise.parameter:
-            self._update_memory()
+        if not settling and self.model.noise.parameters:
+            self._covariance = self._noise_step(state, self._covariance, self.tuning, self._clock, self.random)
         if early or iteration % pace.trend_every == 0:
             self._update_trend(kernels=not settling and (early or iteration % pace.kernel_every == 0))
         if pace.quiet_every and iteration % pace.quiet_every == pace.quiet_every - 1:
             self._quiet_step(state, self._covariance, self.random)
         if iteration < self.warmup:
-            self._learn_kernels()
+            self._learn_proposals()
         self.iteration += 1
-
-    def _adapt(self, step_size: Tensor, log_ratio: Tensor) -> None:
-        if self.iteration < self.warmup:
-            adaptation.adapt(step_size, log_ratio, self.iteration)
-
-    def _update_memory(self) -> None:
-        walks = self.iteration % (2 if self.iteration < self.warmup // 2 else WALK_EVERY) == 1
-        move: Move = "walk" if walks else "centre" if self.iteration < self.warmup // 8 else "reflect"
-        log_ratio = self._memory_step(self.state, self.random, move, self.tuning.memory_step)
-        if walks:
-            self._adapt(self.tuning.memory_step, log_ratio)
-        self._covariance = self.model.covariance.at(self.state.memory)
 
     def _update_trend(self, kernels: bool) -> None:
         state, model = self.state, self.model
@@ -89,7 +86,7 @@ class Chains:
         state.coefficients = trend.draw_coefficients(standardised, conditional, self.random).view_as(state.coefficients)
         if model.profiles > 1:
             membership.update_weights(state, evidence, model.weight_scale, self.random)
-        state.residual += state.refresh_trend(model.basis)
+        state.residual += state.refresh_mean(model)
 
     def _update_kernels(self, evidence: trend.Evidence, conditional: trend.Conditional) -> trend.Conditional:
         turn = self.iteration // self.pace.kernel_every
@@ -101,7 +98,7 @@ class Chains:
                 self.state, self.model, evidence, conditional, profile, proposal, self.random
             )
             if walks:
-                self._adapt(self.tuning.kernel_step[:, profile], log_ratio)
+                self._clock.adapt(self.tuning.kernel_step[:, profile], log_ratio)
         return conditional
 
     def _update_ridges(self, evidence: trend.Evidence, conditional: trend.Conditional) -> trend.Conditional:
@@ -110,17 +107,23 @@ class Chains:
             conditional, log_ratio = membership.move_along_ridge(
                 self.state, evidence, conditional, (scaled, other), step_size, self.model.weight_scale, self.random
             )
-            self._adapt(step_size, log_ratio)
+            self._clock.adapt(step_size, log_ratio)
         return conditional
 
-    def _learn_kernels(self) -> None:
-        """Estimate the kernel proposal from three growing windows of warm-up."""
-        done = self.iteration + 1
+    def _learn_proposals(self) -> None:
+        """Fit the proposals of the kernels and the noise to three growing windows of warm-up."""
+        done, tuning = self.iteration + 1, self.tuning
         if done > self.warmup // 8 and self.warmup >= 40:
-            adaptation.observe_kernels(self.tuning, self.state.kernel)
+            adaptation.observe(tuning.kernel_moments, self.state.kernel)
+            adaptation.observe(tuning.noise_moments, self.state.noise)
             if done in (self.warmup // 4, self.warmup // 2, self.warmup):
                 # Chains label several profiles in different orders, so those cannot share an estimate.
-                adaptation.estimate_kernels(self.tuning, self.chains if self.model.profiles == 1 else 1)
+                tuning.kernel_centre, tuning.kernel_spread, tuning.kernel_moments = adaptation.estimate(
+                    tuning.kernel_moments, tuning.kernel_spread, self.chains if self.model.profiles == 1 else 1
+                )
+                tuning.noise_centre, tuning.noise_spread, tuning.noise_moments = adaptation.estimate(
+                    tuning.noise_moments, tuning.noise_spread, self.chains
+                )
 
     def snapshot(self) -> dict[str, Tensor]:
         """Everything that changes from one iteration to the next, by name."""
@@ -134,13 +137,16 @@ class Chains:
     def restore(self, snapshot: dict[str, Tensor], data_sets: Tensor) -> None:
         """Continue from a snapshot that holds the chains of these data sets."""
         device = self._events.device
+        rows = (data_sets.unsqueeze(1) * self.chains + torch.arange(self.chains, device="cpu")).flatten().to(device)
         for part in (self.state, self.tuning):
             for field in fields(part):
-                setattr(part, field.name, snapshot[field.name].to(device, copy=True))
+                stored = snapshot.get(field.name)
+                value = getattr(part, field.name)[rows] if stored is None else stored.to(device, copy=True)
+                setattr(part, field.name, value)
         self.iteration, self.pace = int(snapshot["iteration"]), Pace(*snapshot["pace"].tolist())
         self.random.generator.set_state(snapshot["generator"])
         self._select(self._events[data_sets.to(device)])
-        self._covariance = self.model.covariance.at(self.state.memory)
+        self._covariance = self.model.covariances.at(self.state.noise)
 
     def narrow(self, keep: Tensor, data_sets: Tensor) -> None:
         """Go on with these data sets only. `keep` marks them among the ones that run now."""

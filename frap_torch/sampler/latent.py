@@ -1,4 +1,4 @@
-"""The latent step: all of w at once, given the trend and the noise parameter.
+"""The latent step: all of w at once, given the mean and the noise.
 
 Split the residual x = w - g into a smooth part u ~ N(0, Sigma - d I) and white noise of variance d. Given x, u is
 Gaussian; given u, the entries of x are independent truncated normals. Between those two draws come reflections of
@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 
 from frap_torch.model.covariance.circulant import colour
-from frap_torch.model.covariance.table import Covariance
+from frap_torch.model.covariance.interface import Covariance
 from frap_torch.model.truncated import normal_above
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data
@@ -26,11 +26,11 @@ QUICK_REACH = {torch.float32: 3.5, torch.float64: 6.0}
 
 
 def update_latents(
-    residual: Tensor, trend: Tensor, data: Data, covariance: Covariance, random: Random, reflections: int, last: Last
+    residual: Tensor, mean: Tensor, data: Data, covariance: Covariance, random: Random, reflections: int, last: Last
 ) -> Tensor:
     """A new residual. The `last` move of x is a quick draw, a slower one that reaches the tails, or a reflection."""
     x, sign = residual.flatten(1, 2), data.sign.flatten(1, 2)
-    bound = torch.addcmul(data.slack, data.sign, trend, value=-1).flatten(1, 2)  # the data say sign * x >= bound
+    bound = torch.addcmul(data.slack, data.sign, mean, value=-1).flatten(1, 2)  # the data say sign * x >= bound
     smooth = draw_smooth(x, covariance, random)
     for _ in range(reflections):
         x = reflect(x, smooth, sign, bound)

@@ -6,8 +6,9 @@ import torch
 from torch import Tensor
 
 from frap_torch.sampler.chains import Chains
+from frap_torch.sampler.snapshots import upgraded
 
-RECORDED = ("memory", "kernel", "coefficients", "weights")
+RECORDED = ("noise", "kernel", "coefficients", "weights")
 CHUNK = 64  # draws that leave the device together
 
 
@@ -16,7 +17,7 @@ class Run:
 
     def __init__(self, chains: Chains, draws: int) -> None:
         self.chains, self.capacity = chains, draws
-        data_sets = len(chains.state.memory) // chains.chains
+        data_sets = len(chains.state.noise) // chains.chains
         self.active = torch.arange(data_sets, device="cpu")  # the data sets whose chains still run
         self.thin = torch.ones_like(self.active)  # iterations per kept draw
         self._stride = 1  # `thin` of the active data sets
@@ -25,7 +26,7 @@ class Run:
         self._draws = {
             name: torch.zeros(
                 (data_sets, chains.chains, draws, *getattr(chains.state, name).shape[1:]),
-                dtype=torch.float64 if name == "memory" else chains.state.residual.dtype,
+                dtype=torch.float64 if name == "noise" else chains.state.residual.dtype,
                 device="cpu",
             )
             for name in RECORDED
@@ -83,6 +84,7 @@ class Run:
 
     def restore(self, snapshot: dict[str, Tensor]) -> None:
         """Continue from a snapshot."""
+        snapshot = upgraded(snapshot, len(self.chains.model.noise.parameters))
         self.active, self.thin = snapshot["active"], snapshot["thin"]
         self._stride, self._stored, self._pending = int(self.thin.max()), int(snapshot["stored"]), []
         self._draws = {name: snapshot[f"draws_{name}"] for name in RECORDED}

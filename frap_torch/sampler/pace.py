@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from frap_torch.model.covariance.table import Covariance
+from frap_torch.model.covariance.interface import Covariance
 from frap_torch.sampler.state import Data, Model, State
 
 
@@ -25,10 +25,10 @@ def choose_pace(model: Model, data: Data, state: State, covariance: Covariance) 
 
     # A reflection moves a latent by about sqrt(d), so a smaller d takes more of them. Rare events do too: few
     # latents then bounce off zero, and bounces are what passes energy between the modes.
-    rate = state.trend.mul(-math.sqrt(0.5)).erfc().mean((1, 2, 3)) / 2
+    rate = state.mean.mul(-math.sqrt(0.5)).erfc().mean((1, 2, 3)) / 2
     rarity = (4 * rate * (1 - rate)).clamp(min=0.05) ** -0.3
     wanted = (0.6 * rarity / white).clamp(max=10)
-    reflections = max(1, round(float(wanted.mean()))) if model.noise.parameter else 1
+    reflections = max(1, round(float(wanted.mean()))) if model.noise.parameters else 1
     # Drawing the smooth part renews the latents too, unless the noise is nearly white.
     draw_every = 2 if float(white.mean()) < 0.6 else 1
 

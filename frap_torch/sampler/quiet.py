@@ -10,11 +10,12 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from frap_torch.model.covariance.table import Covariance, Transformed
+from frap_torch.model.covariance.interface import Covariance
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import UNBOUNDED, Data, Model, State
 from frap_torch.sampler.trend import factor_precision
@@ -27,9 +28,9 @@ class QuietStep:
         self._model, self._data, self._anchored = model, data, 1 - data.freedom
 
     @cached_property
-    def _taken(self) -> Transformed:
+    def _taken(self) -> Any:
         """What a unit of each coefficient takes from the residual: (batch, series, coefficient, interval)."""
-        return self._model.covariance.transform(self._anchored * self._model.basis.T.to(self._anchored.dtype))
+        return self._model.covariances.transform(self._anchored * self._model.basis.T.to(self._anchored.dtype))
 
     def __call__(self, state: State, covariance: Covariance, random: Random) -> None:
         """Update the coefficients and the latents in place."""
@@ -37,9 +38,9 @@ class QuietStep:
         # The ellipse is delta = centre (1 - cos angle) + spoke sin angle, which starts from the current point.
         axes = self._draw_axes(state, covariance, random)
         centre, spoke = (state.weights @ axes @ basis.T) * data.freedom[:, :, 0]
-        angle = slice_angle(centre, spoke, *room(state.residual + state.trend, data), random).view(-1, 1, 1)
+        angle = slice_angle(centre, spoke, *room(state.residual + state.mean, data), random).view(-1, 1, 1)
         state.coefficients = state.coefficients.addcmul(axes[0], 1.0 - angle.cos()).addcmul_(axes[1], angle.sin())
-        state.residual.addcmul_(self._anchored, state.refresh_trend(basis))
+        state.residual.addcmul_(self._anchored, state.refresh_mean(self._model))
 
     def _draw_axes(self, state: State, covariance: Covariance, random: Random) -> Tensor:
         """The mean of delta's Gaussian, and a draw around zero from it: (2, batch, profile, coefficient)."""

@@ -16,6 +16,14 @@ def _spread(low: float, high: float, chains: int, rows: Tensor) -> Tensor:
     return torch.special.ndtr(low + (high - low) * share)
 
 
+def _noise_start(model: Model, data: Data, chains: int) -> Tensor:
+    """Each further parameter is turned round by one chain, so that the starts do not lie on a line."""
+    position = model.noise_prior.quantile(_spread(2.0, -1.0, chains, data.rows))
+    for index, column in enumerate(position.T):
+        column.copy_(column.roll(index))
+    return position.contiguous()
+
+
 def initial_state(model: Model, data: Data, chains: int, random: Random) -> State:
     """Parameters spread over their priors, a flat trend, and latents that agree with the data."""
     batch, series = data.replicates.shape
@@ -25,8 +33,8 @@ def initial_state(model: Model, data: Data, chains: int, random: Random) -> Stat
     exponentials = -random.open_uniform(kernel.new_empty(batch, series, model.profiles)).log()
     return State(
         residual=(data.sign * random.normal(data.sign).abs()).masked_fill(data.slack < 0, 0),
-        trend=torch.zeros_like(data.freedom),
-        memory=model.memory_prior.quantile(_spread(2.0, -1.0, chains, data.rows))[:, 0],
+        mean=torch.zeros_like(data.freedom),
+        noise=_noise_start(model, data, chains),
         kernel=kernel,
         coefficients=kernel.new_zeros(precision.shape[:-1]),
         weights=exponentials / exponentials.sum(-1, keepdim=True),
@@ -39,11 +47,16 @@ def initial_tuning(model: Model, data: Data) -> Tuning:
     """Proposals shaped like the prior, with steps sized by the amount of data."""
     (batch, series), profiles = data.replicates.shape, model.profiles
     low, centre, high = model.kernel_prior.quantile(data.rows.new_tensor([0.16, 0.5, 0.84]))
+    lows, centres, highs = model.noise_prior.quantile(data.rows.new_tensor([0.16, 0.5, 0.84]))
     return Tuning(
-        memory_step=(8 * (data.rows * data.sign.shape[-1]).rsqrt()).clamp(max=2),
+        noise_step=(8 * (data.rows * data.sign.shape[-1]).rsqrt()).clamp(max=2),
         kernel_step=centre.new_ones(batch, profiles),
         ridge_step=centre.new_full((batch, profiles, profiles), 2 / (series + 2)),
         kernel_centre=centre.repeat(batch, profiles, 1),
         kernel_spread=torch.diag((high - low) / 2).repeat(batch, profiles, 1, 1),
         kernel_moments=centre.new_zeros(batch, profiles, 3, 3),
+        search_step=centre.new_full((batch,), 0.5),
+        noise_centre=centres.repeat(batch, 1),
+        noise_spread=torch.diag((highs - lows) / 2).repeat(batch, 1, 1),
+        noise_moments=centre.new_zeros(batch, len(centres) + 1, len(centres) + 1),
     )

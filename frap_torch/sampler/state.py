@@ -1,7 +1,7 @@
 """What the steps of the sampler share: the model, the data and the chains' state.
 
 The leading `batch` axis runs over data sets and, within each, over chains. A data set is the series that share one
-noise parameter and one set of profiles: a single series with a single profile in `fit`, all series in `fit_mixed`.
+noise and one set of profiles: a single series with a single profile in `fit`, all series in `fit_mixed`.
 """
 
 from __future__ import annotations
@@ -12,9 +12,11 @@ import torch
 from torch import Tensor
 from torch.fft import irfft, rfft
 
-from frap_torch.model.covariance.table import CovarianceTable
+from frap_torch.model.covariance.bands import Bands
+from frap_torch.model.covariance.interface import Covariances
+from frap_torch.model.mean.terms import Term, latent_mean
 from frap_torch.model.mean.trends import Trend
-from frap_torch.model.noise import Noise
+from frap_torch.model.noise.family import Noise
 from frap_torch.model.priors import PriorTable
 
 UNBOUNDED = 1e30  # finite, so that no product with it is NaN
@@ -28,8 +30,10 @@ class Model:
     noise: Noise
     trend: Trend
     basis: Tensor  # (interval, coefficient): the trend's basis at the intervals that the sampler holds
-    covariance: CovarianceTable
-    memory_prior: PriorTable
+    terms: tuple[Term, ...]  # of the mean, at those intervals
+    covariances: Covariances
+    bands: Bands
+    noise_prior: PriorTable
     kernel_prior: PriorTable
     profiles: int
     weight_scale: float  # lambda
@@ -70,22 +74,22 @@ def latent_freedom(events: Tensor) -> Tensor:
 
 @dataclass
 class State:
-    """One point per chain. All but `residual` and `trend` are float64."""
+    """One point per chain. All but `residual` and `mean` are float64."""
 
-    residual: Tensor  # (batch, series, replicate, interval): the latent w minus the trend g
-    trend: Tensor  # (batch, series, 1, interval): g, which follows from `weights` and `coefficients`
-    memory: Tensor  # (batch,): logit H
+    residual: Tensor  # (batch, series, replicate, interval): the latent w minus the mean
+    mean: Tensor  # (batch, series, replicate or 1, interval), which follows from the fields below
+    noise: Tensor  # (batch, parameter): the position of the noise, such as logit H
     kernel: Tensor  # (batch, profile, 2): log sigma, log phi
     coefficients: Tensor  # (batch, profile, coefficient)
     weights: Tensor  # (batch, series, profile)
     precision: Tensor  # (batch, profile, coefficient, coefficient): the coefficients' prior at `kernel`
     logdet: Tensor  # (batch, profile): of `precision`
 
-    def refresh_trend(self, basis: Tensor) -> Tensor:
-        """Recompute `trend` after the weights or coefficients have moved. Returns how far it fell."""
-        before = self.trend
-        self.trend = (torch.bmm(self.weights, self.coefficients) @ basis.T).to(before.dtype).unsqueeze(2)
-        return before - self.trend
+    def refresh_mean(self, model: Model) -> Tensor:
+        """Recompute `mean` after any of its unknowns has moved. Returns how far it fell."""
+        before = self.mean
+        self.mean = latent_mean(model.terms, vars(self)).to(before.dtype)
+        return before - self.mean
 
 
 def choose(accepted: Tensor, new: Tensor, old: Tensor) -> Tensor:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from frap_torch.model.covariance.table import Covariance
+from frap_torch.model.covariance.interface import Covariance
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State, choose
 
@@ -37,7 +37,7 @@ class Conditional(NamedTuple):
 
 def gather_evidence(state: State, data: Data, covariance: Covariance, model: Model) -> Evidence:
     """Reduce the latents to their sufficient statistics."""
-    gram, replicates = model.covariance.gram(covariance), data.replicates.unsqueeze(-1)
+    gram, replicates = covariance.gram(), data.replicates.unsqueeze(-1)
     score = covariance.solve(state.residual.sum(2)).double() @ model.basis
     return Evidence(gram, score.baddbmm_(torch.bmm(state.weights * replicates, state.coefficients), gram), replicates)
 

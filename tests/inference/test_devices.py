@@ -15,7 +15,14 @@ from frap_torch.inference.settings import Execution, Settings
 from frap_torch.model.covariance.tabulation import tabulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
-MODELS = [{}, {"trend": "paper", "dtype": "float64"}, {"noise": "ar1"}, {"noise": "independent"}, {"profiles": 2}]
+MODELS = [
+    {},
+    {"trend": "paper", "dtype": "float64"},
+    {"noise": "ar1"},
+    {"noise": "independent"},
+    {"profiles": 2},
+    {"noise": "layered"},
+]
 # Operations whose result the host must wait for, or that bring host data to the device.
 STALLS = {
     *("_local_scalar_dense", "item", "is_nonzero", "equal", "nonzero", "masked_select", "unique", "lift_fresh"),

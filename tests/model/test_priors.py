@@ -7,7 +7,7 @@ from scipy import stats
 from frap_torch import FrapError, Priors
 from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import NOISES
-from frap_torch.model.priors import kernel_prior, memory_prior, with_defaults
+from frap_torch.model.priors import kernel_prior, noise_prior, with_defaults
 
 
 def filled(**priors):
@@ -17,7 +17,7 @@ def filled(**priors):
 @pytest.mark.parametrize("noise", ["fgn", "ar1"])
 def test_default_memory_prior_is_standard_normal(noise):
     x = (torch.arange(-7 * 2**14, 7 * 2**14, dtype=torch.float64) + 0.5) / 2**14  # eight points in each cell
-    found = memory_prior(filled(), NOISES[noise]).log_density(x[:, None])
+    found = noise_prior(filled(), NOISES[noise]).log_density(x[:, None])
     np.testing.assert_allclose(found.exp().cumsum(0) / 2**14, stats.norm.cdf(x + 2**-15), rtol=0, atol=1e-7)
     np.testing.assert_allclose(found, stats.norm.logpdf(x), rtol=0, atol=7 / 4096)
 
@@ -30,7 +30,7 @@ def test_kernel_prior_includes_the_jacobian_of_the_log():
 
 
 def test_values_outside_the_support_are_impossible():
-    table = memory_prior(filled(hurst=dist.Uniform(0.5, 1.0)), NOISES["fgn"])
+    table = noise_prior(filled(hurst=dist.Uniform(0.5, 1.0)), NOISES["fgn"])
     found = table.log_density(torch.tensor([[-0.01], [9.0], [-50.0], [0.01]], dtype=torch.float64))
     assert (found[:3] < -1e20).all()
     assert float(found[3]) == pytest.approx(np.log(0.5), abs=1e-4)
@@ -48,4 +48,4 @@ def test_values_outside_the_support_are_impossible():
 )
 def test_unusable_priors_are_refused(prior, message):
     with pytest.raises(FrapError, match=message):
-        memory_prior(filled(hurst=prior), NOISES["fgn"])
+        noise_prior(filled(hurst=prior), NOISES["fgn"])

@@ -21,7 +21,9 @@ def sample(inputs, size, **settings):
     return run_job(Job(inputs, settings, None, Execution(device="cpu", progress=False)))
 
 
-def draw_memory(noise, rng):
+def draw_values(noise, rng):
+    if noise == "layered":
+        return dense.draw_layers(rng)
     return expit(rng.normal()) if noise == "fgn" else np.tanh(rng.normal() / 2)
 
 
@@ -35,9 +37,9 @@ def with_gaps(events, rng):
 
 def check_fit(size, trend, noise, gaps, dtype):
     rng, count, length = np.random.default_rng(0), size["data_sets"], size["length"]
-    memory = np.array([draw_memory(noise, rng) for _ in range(count)])
-    mean, amplitude, scale = map(np.array, zip(*(dense.draw_trend(trend, length, rng) for _ in memory), strict=True))
-    events = np.stack([dense.draw_events(noise, *truth, 4, rng) for truth in zip(memory, mean, strict=True)])
+    values = np.array([draw_values(noise, rng) for _ in range(count)])
+    mean, amplitude, scale = map(np.array, zip(*(dense.draw_trend(trend, length, rng) for _ in values), strict=True))
+    events = np.stack([dense.draw_events(noise, *truth, 4, rng) for truth in zip(values, mean, strict=True)])
     (fit,) = sample([with_gaps(events, rng) if gaps else events], size, trend=trend, noise=noise, dtype=dtype)
     draws, trend_draws = fit.posterior.transpose("series", ...), fit.trend().transpose("series", ...).to_numpy()
     quantities = {
@@ -48,8 +50,8 @@ def check_fit(size, trend, noise, gaps, dtype):
         # g has the ranks of the probability, without the ties where that rounds to 1.
         **{f"trend {i}": (mean[:, i], trend_draws[..., i]) for i in (0, 4, length // 2)},
     }
-    if noise != "independent":
-        quantities["memory"] = (memory, draws["hurst" if noise == "fgn" else "rho"].to_numpy())
+    for name, truth in zip(dense.VARIABLES[noise], values.reshape(count, -1).T, strict=False):
+        quantities[name] = (np.arcsinh(truth), np.arcsinh(draws[name].to_numpy()))
     assert_calibrated(quantities)
 
 
@@ -61,7 +63,7 @@ def check_mixed(size, trend, profiles, gaps):
         curves, amplitudes, _ = zip(*(dense.draw_trend(trend, length, rng) for _ in range(profiles)), strict=True)
         weights = rng.dirichlet(np.ones(profiles), 200)
         weights = weights[rng.random(200) < np.exp(-(weights**2).sum(1) / (2 * scale**2))][:series]
-        hurst, mean = draw_memory("fgn", rng), weights @ np.array(curves)
+        hurst, mean = draw_values("fgn", rng), weights @ np.array(curves)
         events = dense.draw_events("fgn", hurst, mean, 3, rng)
         inputs.append(with_gaps(events, rng) if gaps else events)
         truths.append(invariants(hurst, mean, weights, np.array(amplitudes)))
@@ -94,6 +96,7 @@ def invariants(hurst, mean, weights, amplitudes):
         ("paper", "fgn", False, "float64"),
         ("rate", "ar1", True, "float32"),
         ("rate", "independent", False, "float32"),
+        ("rate", "layered", True, "float32"),
     ],
 )
 def test_fit_is_calibrated(trend, noise, gaps, dtype):
@@ -107,7 +110,12 @@ def test_mixed_is_calibrated():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("trend", "noise", "gaps", "dtype"),
-    [*product(["rate", "paper"], ["fgn"], [False, True], ["float32", "float64"]), ("rate", "ar1", True, "float32")],
+    [
+        *product(["rate", "paper"], ["fgn"], [False, True], ["float32", "float64"]),
+        ("rate", "ar1", True, "float32"),
+        ("rate", "layered", False, "float32"),
+        ("paper", "layered", True, "float64"),
+    ],
 )
 def test_fit_is_calibrated_thoroughly(trend, noise, gaps, dtype):
     check_fit(THOROUGH, trend, noise, gaps, dtype)

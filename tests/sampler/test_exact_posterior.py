@@ -8,6 +8,7 @@ import pytest
 from scipy.special import expit
 
 import frap_torch as ft
+from tests.support import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
 LENGTH, NAN = 5, np.nan
@@ -15,6 +16,7 @@ GAPS = np.array([[1, 1, NAN, 0, 0], [NAN, 1, 1, 1, 0], [NAN] * 5])
 QUIET = np.array([[0, 0, 0, 0, 1], [0, 0, 0, 1, 1]])
 ALTERNATING = np.array([[1, 0, 1, 0, 1], [0, 1, 0, NAN, NAN]])
 DUTY_CYCLE = np.array([[1, NAN, 1, NAN, 1], [0, NAN, 0, NAN, 0]])
+DAYS_DIFFER = np.array([[1, 1, 1, 1, 1], [0, 0, 0, 0, 0]])
 MIXED = np.array([[[1, 1, NAN, 0, NAN], [NAN] * 5], [[0, NAN, 0, NAN, NAN], [0, NAN, NAN, NAN, NAN]]])
 
 
@@ -44,6 +46,9 @@ def prior_draws(trend, noise, profiles, flat):
     if noise == "ar1":
         value = 2 * value - 1
         by_lag = value**lag
+    if noise == "layered":
+        value = dense.draw_layers(rng, count)
+        by_lag = dense.correlation(noise, value, LENGTH)
     root = np.linalg.cholesky(by_lag[:, abs(lag[:, None] - lag)])
     curves, amplitude, scale = (
         np.stack(part, 1) for part in zip(*(draw_trends(trend, count, rng) for _ in range(profiles)), strict=True)
@@ -52,14 +57,14 @@ def prior_draws(trend, noise, profiles, flat):
     keep = rng.random(count) < np.exp(-((weights**2).sum((1, 2)) - 2 / profiles) / (2 * 0.5**2))
     mean = weights @ curves
     events = mean[:, :, None] + (rng.normal(size=(count, 4, LENGTH)) @ root.mT).reshape(count, 2, 2, LENGTH) > 0
-    found = features(value[:, 0], mean[:, 0], amplitude.sum(1), scale.sum(1), weights)
+    found = features(value, mean[:, 0], amplitude.sum(1), scale.sum(1), weights)
     return found[keep], events[keep]
 
 
 def features(value, mean, amplitude, scale, weights):
     """First and second moments, through a bounded map so that standard errors are reliable."""
     first = np.tanh(
-        np.stack([value, mean[..., 0] / 2, mean[..., 2] / 2, mean[..., 4] / 2, amplitude / 2, scale / 2], -1)
+        np.concatenate([value / (1 + abs(value)) * 2, mean[..., ::2] / 2, np.stack([amplitude, scale], -1) / 2], -1)
     )
     shares = [(weights[..., 0, :] ** 2).sum(-1), (weights[..., 0, :] * weights[..., -1, :]).sum(-1)]
     return np.concatenate([first, first**2, *([np.stack(shares, -1)] if weights.shape[-1] > 1 else [])], -1)
@@ -77,6 +82,10 @@ def features(value, mean, amplitude, scale, weights):
         ("paper", "fgn", GAPS, "float32", False),
         ("rate", "fgn", MIXED, "float32", False),
         ("paper", "fgn", MIXED, "float64", False),
+        ("rate", "layered", GAPS, "float32", False),
+        ("rate", "layered", DAYS_DIFFER, "float64", False),
+        ("paper", "layered", DUTY_CYCLE, "float32", False),
+        ("rate", "layered", MIXED, "float32", False),
     ],
 )
 def test_moments_match_rejection_sampling(trend, noise, events, dtype, flat):
@@ -95,7 +104,7 @@ def test_moments_match_rejection_sampling(trend, noise, events, dtype, flat):
     fit = ft.fit_mixed(events, 2, weight_scale=0.5, **options) if mixed else ft.fit(events[None], **options)
     posterior = fit.posterior
     sampled = features(
-        posterior["hurst" if noise == "fgn" else "rho"].to_numpy().reshape(96, -1),
+        np.stack([posterior[name].to_numpy().reshape(96, -1) for name in dense.VARIABLES[noise]], -1),
         fit.trend().to_numpy()[:, :, 0],
         *(np.log(posterior[name].to_numpy()).sum(-1) for name in ("amplitude", "length_scale")),
         posterior["weights"].to_numpy() if mixed else np.ones((1, 1)),

@@ -5,6 +5,7 @@ from scipy import stats
 
 from frap_torch.model.covariance.table import CovarianceTable
 from frap_torch.model.noise import NOISES
+from frap_torch.model.noise.family import Sampled
 from frap_torch.sampler.latent import QUICK_REACH, draw_truncated, draw_truncated_quickly, update_latents
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data
@@ -35,8 +36,8 @@ def test_latent_step_matches_rejection_sampling(hurst, reflections):
     exact = exact[(((exact > 0) == events) | np.isnan(events)).all(1)]
 
     data, random = Data(torch.from_numpy(events).repeat(1, 1, 10_000, 1)), Random(0, CPU)
-    table = CovarianceTable(NOISES["fgn"], torch.ones(6, 1, dtype=torch.float64), torch.float64, CPU)
-    covariance, trend = table.at(torch.tensor([hurst], dtype=torch.float64).logit()), torch.from_numpy(mean)
+    table = CovarianceTable(Sampled(NOISES["fgn"](6)), torch.ones(6, 1, dtype=torch.float64), torch.float64, CPU)
+    covariance, trend = table.at(torch.tensor([[hurst]], dtype=torch.float64).logit()), torch.from_numpy(mean)
     residual = data.sign - trend
     for last in ["quick", "reflect"] * 25:
         residual = update_latents(residual, trend, data, covariance, random, reflections, last)

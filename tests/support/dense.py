@@ -3,13 +3,40 @@
 import numpy as np
 from scipy.linalg import toeplitz
 
+VARIABLES = {
+    "fgn": ["hurst"],
+    "ar1": ["rho"],
+    "independent": [],
+    "layered": ["level_share", "curve_share", "short_share", "short_time", "hurst"],
+}
+
+
+def correlation(noise, value, length):
+    """(..., lag). For layered noise `value` is (..., 5): the three shares, the short time and H. Otherwise it is (...)."""
+    lag, value = np.arange(length), np.asarray(value)
+    if noise == "layered":
+        level, curve, short, time, hurst = np.moveaxis(value[..., None], -2, 0)
+        by_day = level + curve * np.exp(-((lag / length) ** 2) / (2 * 0.15**2))
+        return (
+            by_day
+            + short * np.exp(-lag / time)
+            + (1 - level - curve - short) * correlation("fgn", hurst[..., 0], length)
+        )
+    if noise == "fgn":
+        lag, power = lag.astype(np.longdouble), 2 * value[..., None].astype(np.longdouble)
+        return (((lag + 1) ** power - 2 * lag**power + abs(lag - 1) ** power) / 2).astype(float)
+    return (value[..., None] if noise == "ar1" else 0.0) ** lag
+
 
 def covariance(noise, value, length):
-    lag = np.arange(length, dtype=np.longdouble)
-    if noise == "fgn":
-        power = 2 * np.longdouble(value)
-        return toeplitz((((lag + 1) ** power - 2 * lag**power + abs(lag - 1) ** power) / 2).astype(float))
-    return toeplitz((value if noise == "ar1" else 0.0) ** np.arange(length))
+    return toeplitz(correlation(noise, value, length))
+
+
+def draw_layers(rng, shape=()):
+    """The values of layered noise from their default priors: (*shape, 5)."""
+    a, c, b = rng.beta(1, 3, shape), rng.random(shape), rng.random(shape)
+    time, hurst = 4 * np.exp(1.2 * rng.normal(size=shape)), 1 / (1 + np.exp(-rng.normal(size=shape)))
+    return np.stack([a * (1 - c), a * c, (1 - a) * b, time, hurst], -1)
 
 
 def draw_trend(trend, length, rng):

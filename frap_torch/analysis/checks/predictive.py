@@ -8,18 +8,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import torch
 import xarray as xr
-from scipy.special import ndtri
 
 from frap_torch.analysis.checks.discrepancies import STATISTICS, discrepancies, p_values
 from frap_torch.analysis.explore.scales import choose_scales, window_probabilities
 from frap_torch.analysis.mmpp.fit import MMPPFit
-from frap_torch.analysis.posterior_draws import check_fit
+from frap_torch.analysis.posterior_draws import MeanDraws, check_fit, is_mixed, noise_draws, noise_of
 from frap_torch.analysis.series_axis import by_series, ratio, stacked
 from frap_torch.errors import FrapError
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.circulant import draw_noise
-from frap_torch.model.noise import get_noise
 
 MISFIT_LEVEL = 0.01
 FEWEST_DRAWS = 200  # with fewer, no two-sided p-value can fall below MISFIT_LEVEL
@@ -67,21 +65,18 @@ def predictive_check(
     return xr.Dataset(result, attrs=events.attrs)
 
 
-def _spaced_draws(fit: Fit, series: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """One series' event probabilities (count, interval) and noise parameter (count), spread over all chains."""
-    chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
-    picked = np.divmod(((np.arange(count) + 0.5) * chains * draws / count).astype(int), draws)
-    posterior = fit.posterior.isel(series=series, missing_dims="ignore")
-    name = get_noise(fit.settings["noise"]).parameter
-    parameter = np.zeros(count) if name is None else posterior[name].to_numpy()[picked]
-    return posterior["prob"].to_numpy()[picked].astype(np.float64), parameter.astype(np.float64)
+def _spaced_draws(total: int, count: int) -> np.ndarray:
+    """`count` positions spread over all chains, with repeats if there are fewer draws."""
+    return ((np.arange(count) + 0.5) * total / count).astype(int)
 
 
 def _check_series(
     fit: Fit, mmpp: MMPPFit | None, series: int, scales: np.ndarray, draws: int, seed: int
 ) -> dict[str, np.ndarray]:
     events = fit.events.isel(series=series, missing_dims="ignore").to_numpy()[None]
-    expected = _spaced_draws(fit, series, draws)[0].mean(0)
+    prob = fit.posterior["prob"].isel(series=series, missing_dims="ignore").to_numpy()
+    picked = np.divmod(_spaced_draws(prob.shape[0] * prob.shape[1], draws), prob.shape[1])
+    expected = prob[picked].mean(0, dtype=np.float64)
     conditional, statistics = [], []
     for simulated in _simulate(fit, series, draws, seed):
         conditional.append(window_probabilities(simulated, scales)[1])
@@ -102,12 +97,12 @@ def _check_series(
 def _simulate(fit: Fit, series: int, draws: int, seed: int) -> Iterator[np.ndarray]:
     """Simulated data sets of one series, a few (draw, replicate, interval) at a time."""
     gaps = np.isnan(fit.events.isel(series=series, missing_dims="ignore").to_numpy())
-    noise = get_noise(fit.settings["noise"])
-    prob, parameter = _spaced_draws(fit, series, draws)
+    noise, means = noise_of(fit), MeanDraws(fit, series)
+    values, picked = noise_draws(fit)[0 if is_mixed(fit) else series].flatten(0, 1), _spaced_draws(means.count, draws)
     generator = torch.Generator("cpu").manual_seed(_seed(seed, series, 0))
-    for chunk in np.array_split(np.arange(draws), min(draws, math.ceil(draws * gaps.size / _CHUNK_CELLS))):
-        latent = draw_noise(noise, torch.from_numpy(parameter[chunk]), gaps.shape[0], gaps.shape[1], generator).numpy()
-        yield np.where(gaps, np.float32("nan"), latent < ndtri(prob[chunk])[:, None])
+    for chunk in np.array_split(picked, min(draws, math.ceil(draws * gaps.size / _CHUNK_CELLS))):
+        latent = draw_noise(noise, values[chunk], gaps.shape[0], gaps.shape[1], generator)
+        yield np.where(gaps, np.float32("nan"), (latent < means[chunk]).numpy())
 
 
 def _mmpp_conditional(mmpp: MMPPFit, series: int, scales: np.ndarray, draws: int, seed: int) -> np.ndarray:

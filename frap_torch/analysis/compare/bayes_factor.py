@@ -2,19 +2,21 @@
 
 Both hypotheses share the prior on the trend, and H > 1/2 has the fit's prior cut at 1/2. The Bayes factor is then
 [P(H > 1/2 | data) / posterior density at 1/2] over the same ratio for the prior. Densities are taken on the logit
-scale, `memory`, where the null is at zero.
+scale, where the null is at zero.
 """
 
 from __future__ import annotations
 
 import numpy as np
+import torch
 import xarray as xr
 from scipy.integrate import trapezoid
 from scipy.stats import beta
 
-from frap_torch.analysis.posterior_draws import check_fit, is_mixed, memory_draws, warn_unless_converged
+from frap_torch.analysis.posterior_draws import check_fit, is_mixed, noise_of, warn_unless_converged
 from frap_torch.analysis.series_axis import by_series
 from frap_torch.errors import FrapError
+from frap_torch.inference.events import with_series
 from frap_torch.inference.results.diagnostics import ess
 from frap_torch.inference.results.fit import Fit
 
@@ -35,9 +37,11 @@ def bayes_factor(fit: Fit) -> xr.Dataset:
     A large value shows dependence, not long memory: short memory gives one too. `compare` tells them apart.
     """
     check_fit(fit)
-    if fit.settings["noise"] == "independent":
-        raise FrapError("A fit with independent noise has no H to test. Give a fit with noise='fgn' or noise='ar1'.")
-    draws = memory_draws(fit)
+    noise = noise_of(fit)
+    if noise.focus is None:
+        raise FrapError(f"A fit with {noise.label} has no H to test. Give a fit with noise='fgn' or noise='ar1'.")
+    values = with_series(fit.posterior[noise.focus.name]).transpose("series", "chain", "draw")
+    draws = noise.focus.unconstrain(torch.from_numpy(values.to_numpy().astype(np.float64))).numpy()
     if draws[0].size < LEAST_DRAWS:
         raise FrapError(f"A Bayes factor needs at least {LEAST_DRAWS} draws; the fit has {draws[0].size}. Raise draws.")
     warn_unless_converged(fit)
@@ -65,7 +69,7 @@ def prior_ratio(grid: np.ndarray, log_density: np.ndarray) -> float:
 
 
 def savage_dickey(chains: np.ndarray, prior: float) -> tuple[float, str, float]:
-    """The Bayes factor, its kind and its Monte Carlo error, from draws (chain, draw) of memory."""
+    """The Bayes factor, its kind and its Monte Carlo error, from draws (chain, draw) of the logit."""
     draws = chains.ravel()
     stretches = np.array_split(draws, STRETCHES)
     if sum(part.max() > 0 for part in stretches) < LEAST_VISITS and np.median(draws) < 0:

@@ -14,11 +14,12 @@ import xarray as xr
 
 from frap_torch.analysis.compare.dic import DRAWS, estimate_dic
 from frap_torch.analysis.mmpp.fit import MMPPFit
-from frap_torch.analysis.posterior_draws import is_mixed, memory_draws
+from frap_torch.analysis.posterior_draws import is_mixed, noise_draws, noise_of
 from frap_torch.analysis.series_axis import stacked
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.results.fit import Fit
-from frap_torch.model.noise import get_noise
+from frap_torch.model.noise import NOISES
+from frap_torch.model.noise.family import Memory, autocovariance
 
 MARGIN = 4.0  # a model is worse when it trails the best by this much, plus ERRORS Monte Carlo errors
 ERRORS = 2.0
@@ -131,8 +132,8 @@ def scored(fit: Model, draws: int, seed: int, device: str | torch.device) -> pd.
         reliable = np.resize(fit.converged.to_numpy(), len(aic))
         return pd.DataFrame(columns | {"reliable": reliable, "noise": "mmpp", "weak": False, "positive": False})
     result = {name: x.to_numpy().ravel() for name, x in estimate_dic(fit, draws, None, seed, device).items()}
-    noise = get_noise(fit.settings["noise"])
-    lag_one = noise.autocovariance(noise.constrain(torch.from_numpy(memory_draws(fit))), 2)[..., 1].flatten(1).numpy()
+    noise = noise_of(fit)
+    lag_one = autocovariance(noise, noise_draws(fit), 2)[..., 1].flatten(1).numpy()
     plausible = result["effective_parameters"] > -1 - result["mcse"]
     return pd.DataFrame(
         {
@@ -164,7 +165,7 @@ def judge(scores: pd.DataFrame) -> pd.DataFrame:
     difference, error = table["score"] - best["score"], np.hypot(table["mcse"], best["mcse"]) * rival
     worse = difference > MARGIN + ERRORS * error
     left = table[rival & ~worse]
-    needless = best["noise"] == "independent" and (left["weak"] & (left["noise"] != "independent")).all()
+    needless = memory_of(best["noise"]) == "none" and (left["weak"] & (left["noise"].map(memory_of) != "none")).all()
     verdict = np.where(rival, NOT_NEEDED, FAVOURED) if left.empty or needless else UNDECIDED
     return table.assign(difference=difference, difference_mcse=error, verdict=np.where(worse, WORSE, verdict))
 
@@ -188,11 +189,16 @@ def conclusion(table: pd.DataFrame) -> str:
     return text if table["reliable"].all() else f"{text} Do not rely on this yet: a score is not reliable."
 
 
+def memory_of(model: str) -> Memory:
+    """The longest memory that a family of noise, or the MMPP, can have."""
+    return NOISES[model].memory if model in NOISES else "short"
+
+
 def kind_of_memory(row: pd.Series) -> str:
     """What a win of this model says about memory."""
-    if row["noise"] == "fgn":
+    if memory_of(row["noise"]) == "long":
         return "long memory" if row["positive"] else "H below 0.5, not long memory"
-    return "no memory" if row["noise"] == "independent" else "short memory"
+    return "no memory" if memory_of(row["noise"]) == "none" else "short memory"
 
 
 def listed(names: pd.Index) -> str:

@@ -1,6 +1,7 @@
 """The deviance information criterion, on the likelihood with the latents integrated out.
 
-DIC = 2 mean(D) - D(mean), where D is -2 log-likelihood and the mean is over g and the logit of H. The filter
+DIC = 2 mean(D) - D(mean), where D is -2 log-likelihood and the mean is over the latent mean and the noise's
+position (such as logit H). The filter
 evaluates D at a few hundred draws with few particles each. A regression on quantities that are cheap at every draw
 then carries that to the whole run.
 """
@@ -17,11 +18,12 @@ from torch import Tensor
 from torch.special import log_ndtr
 
 from frap_torch.analysis.posterior_draws import (
+    MeanDraws,
     check_fit,
     evenly_spaced,
     is_mixed,
-    memory_draws,
-    trend_draws,
+    noise_draws,
+    noise_of,
     warn_unless_converged,
 )
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work
@@ -31,7 +33,7 @@ from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import resolve_device, whole_number
 from frap_torch.model.covariance.circulant import embedding_size, embedding_spectrum
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, estimate_log_likelihood, force_for
-from frap_torch.model.noise import Noise, get_noise
+from frap_torch.model.noise.family import Noise
 from frap_torch.sampler.randomness import make_generator
 
 DRAWS = 256
@@ -47,7 +49,7 @@ class Deviances(NamedTuple):
     sampled: np.ndarray  # (chosen draw,)
     at_mean: float
     at_mean_variance: float
-    trend_terms: np.ndarray  # (draw, 3), from `trend_terms`
+    mean_terms: np.ndarray  # (draw, 3), from `mean_terms`
 
 
 def dic(
@@ -73,21 +75,22 @@ def dic(
 def estimate_dic(fit: Fit, draws: int, particles: int | None, seed: int, device: str | torch.device) -> xr.Dataset:
     """`dic` without its warning."""
     generator = make_generator(whole_number("seed", seed, 0), resolve_device(device))
-    noise, memories = get_noise(fit.settings["noise"]), memory_draws(fit)
-    memories = memories.reshape(len(memories), -1)
-    check_draws(memories.shape[1])
-    chosen = evenly_spaced(memories.shape[1], whole_number("draws", draws, LEAST_DRAWS))
+    noise = noise_of(fit)
+    positions = noise.unconstrain(noise_draws(fit).flatten(1, 2))
+    check_draws(positions.shape[1])
+    chosen = evenly_spaced(positions.shape[1], whole_number("draws", draws, LEAST_DRAWS))
     if particles is None:
         particles = 16 * min(8, math.ceil(fit.events.sizes["interval"] / 1000))
     particles = whole_number("particles", particles, 16, MOST_PARTICLES // 32)
     check_work(fit.events.size, len(chosen) * particles, "draws or particles")
 
-    trends = trend_draws(fit)
-    series = zip(torch.from_numpy(memories).expand(len(trends), -1), trends, stacked(fit.events), strict=True)
+    events = stacked(fit.events)
+    means = (MeanDraws(fit, index) for index in range(len(events)))
+    series = zip(positions.expand(len(events), -1, -1), means, events, strict=True)
     parts = [deviances(noise, *one, chosen, particles, generator) for one in series]
     if is_mixed(fit):
         parts = [Deviances._make(sum(field) for field in zip(*parts, strict=True))]
-    rows = np.array([criterion(part, memory, chosen) for part, memory in zip(parts, memories, strict=True)])
+    rows = np.array([criterion(part, one, chosen) for part, one in zip(parts, positions.numpy(), strict=True)])
     layout = xr.DataArray() if is_mixed(fit) else fit.events
     return xr.Dataset({name: by_series(column, layout) for name, column in zip(FIELDS, rows.T, strict=True)})
 
@@ -100,58 +103,59 @@ def check_draws(total: int) -> None:
 
 def deviances(
     noise: Noise,
-    memory: Tensor,
-    trend: Tensor,
+    position: Tensor,
+    means: MeanDraws,
     events: np.ndarray,
     chosen: np.ndarray,
     particles: int,
     generator: torch.Generator,
 ) -> Deviances:
-    """D at the chosen draws of memory (draw,) and trend (draw, interval), and at the mean of them all."""
-    rows = torch.from_numpy(events[~np.isnan(events).all(-1)])
+    """D at the chosen draws of the noise's position (draw, parameter) and the mean, and at the mean of them all."""
+    present = torch.from_numpy(~np.isnan(events).all(-1))
+    rows = torch.from_numpy(events)[present]
     if not len(rows):
-        return Deviances(np.zeros(len(chosen)), 0.0, 0.0, np.zeros((len(trend), 3)))
-    centre = noise.constrain(memory.mean(0, keepdim=True)), trend.mean(0, dtype=torch.float64)[None, None]
+        return Deviances(np.zeros(len(chosen)), 0.0, 0.0, np.zeros((means.count, 3)))
+
+    def mean_at(draws: np.ndarray | slice) -> Tensor:
+        mean = means[draws]
+        return mean if mean.shape[1] == 1 else mean[:, present]
+
+    chunks = means.chunks(CHUNK_INTERVALS)
+    total = torch.stack([mean_at(chunk).sum(0, dtype=torch.float64) for chunk in chunks]).sum(0, keepdim=True)
+    centre = noise.constrain(position.mean(0, keepdim=True)), total / means.count
     force = force_for(noise, *centre, rows)
 
-    def evaluate(parameter: Tensor, mean: Tensor, runs: int, each: int) -> tuple[np.ndarray, np.ndarray]:
-        parameter, mean, recorded, push = (x.to(generator.device) for x in (parameter, mean, rows, force))
-        log = estimate_log_likelihood(
-            noise, parameter, mean, recorded, generator, particles=each, runs=runs, force=push
-        )
+    def evaluate(values: Tensor, mean: Tensor, runs: int, each: int) -> tuple[np.ndarray, np.ndarray]:
+        values, mean, recorded, push = (x.to(generator.device) for x in (values, mean, rows, force))
+        log = estimate_log_likelihood(noise, values, mean, recorded, generator, particles=each, runs=runs, force=push)
         return -2 * log.value.sum(1).numpy(), 4 * log.variance.sum(1).numpy()
 
-    sampled, _ = evaluate(noise.constrain(memory[chosen]), trend[chosen, None], 2, particles // 2)
+    sampled, _ = evaluate(noise.constrain(position[chosen]), mean_at(chosen), 2, particles // 2)
     at_mean, variance = evaluate(*centre, 8, 4 * particles)
-    terms = trend_terms(noise, centre[0][0], centre[1][0, 0], trend, rows, force[0])
-    return Deviances(sampled, at_mean[0], variance[0], terms)
+    terms = [mean_terms(noise, centre[0][0], centre[1][0], mean_at(chunk), rows, force[0]) for chunk in chunks]
+    return Deviances(sampled, at_mean[0], variance[0], np.concatenate(terms))
 
 
-def trend_terms(
-    noise: Noise, parameter: Tensor, centre: Tensor, trend: Tensor, rows: Tensor, force: Tensor
-) -> np.ndarray:
-    """Rough forms of the terms in D's expansion around the mean: linear in g, quadratic in g, and g's part with H."""
-    length = len(centre)
+def mean_terms(noise: Noise, values: Tensor, centre: Tensor, means: Tensor, rows: Tensor, force: Tensor) -> np.ndarray:
+    """Rough forms of the terms in D's expansion in the latent mean: linear, quadratic, and its part with the noise."""
+    length = centre.shape[-1]
     information = (-(centre**2) - log_ndtr(centre) - log_ndtr(-centre)).exp() / (2 * math.pi)
-    total = (information * rows.isfinite().sum(0)).to(trend.dtype)
-    damping = 1 + information.mean() * (embedding_spectrum(noise, parameter, length) - 1)
+    total = (information * rows.isfinite().sum_to_size(centre.shape)).to(means.dtype)
+    damping = 1 + information.mean() * (embedding_spectrum(noise, values, length) - 1)
     damping[0] *= 2  # a real transform lists every other frequency once for two
-    terms = []
-    for part in trend.split(max(1, CHUNK_INTERVALS // length)):
-        change = part - centre.to(part.dtype)
-        waves = torch.fft.rfft(change * total.sqrt(), embedding_size(length), norm="ortho")
-        quadratic = (waves.real.square() + waves.imag.square()) @ damping.reciprocal().to(part.dtype)
-        directions = torch.stack([force.sum(0), total * centre], 1).to(part.dtype)
-        linear, cross = (change @ directions).T
-        terms.append(torch.stack([linear, quadratic, cross], 1))
-    return torch.cat(terms).double().numpy()
+    change = means - centre.to(means.dtype)
+    waves = torch.fft.rfft(change * total.sqrt(), embedding_size(length), norm="ortho")
+    quadratic = (waves.real.square() + waves.imag.square()).sum(1) @ damping.reciprocal().to(means.dtype)
+    directions = torch.stack([force.sum_to_size(centre.shape), total * centre], -1).to(means.dtype)
+    linear, cross = (change.flatten(1) @ directions.flatten(0, 1)).T
+    return torch.stack([linear, quadratic, cross], 1).double().numpy()
 
 
-def criterion(part: Deviances, memory: np.ndarray, chosen: np.ndarray) -> tuple[float, ...]:
+def criterion(part: Deviances, position: np.ndarray, chosen: np.ndarray) -> tuple[float, ...]:
     """The values of `FIELDS`."""
-    shift = memory - memory.mean()
-    linear, quadratic, cross = part.trend_terms.T
-    controls = np.stack([linear, quadratic, shift, shift**2, shift * cross], 1)
+    shift = position - position.mean(0)
+    linear, quadratic, cross = part.mean_terms.T
+    controls = np.c_[linear, quadratic, shift, shift**2, shift * cross[:, None]]
     mean, variance = controlled_mean(part.sampled, controls, chosen)
     effective = mean - part.at_mean
     return mean + effective, math.sqrt(4 * variance + part.at_mean_variance), effective, mean, part.at_mean

@@ -20,7 +20,7 @@ from frap_torch.inference.results.cautions import cautions
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.running.runner import run_job
 from frap_torch.inference.settings import Execution, Settings, whole_number
-from frap_torch.model.noise import NOISES
+from frap_torch.model.noise import compared_noises
 from frap_torch.model.priors import Priors
 
 log = logging.getLogger("frap_torch")
@@ -62,7 +62,7 @@ def compare_noise(
     if known is not None:
         check_same_trend(known, options, priors)
         fits[known.settings["noise"]] = known
-    for noise in NOISES:
+    for noise in compared_noises():
         if noise not in fits:
             fits[noise] = finished(events, options | {"noise": noise}, "noise", priors, execution)
     if mmpp:

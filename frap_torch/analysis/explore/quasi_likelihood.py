@@ -10,7 +10,8 @@ from scipy.linalg import cholesky, solve_triangular, toeplitz
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtri, owens_t
 
-from frap_torch.model.noise import fgn_autocovariance
+from frap_torch.model.noise.family import autocovariance
+from frap_torch.model.noise.fgn import FractionalNoise
 
 _LONGEST_PIECE = 512
 _LOWEST, _HIGHEST = 0.01, 0.99
@@ -31,7 +32,9 @@ def maximise_quasi_likelihood(events: np.ndarray) -> float:
 
 def event_autocovariance(hurst: float, rate: float, length: int) -> np.ndarray:
     """The covariance of events at lags 0..length-1: a bivariate normal orthant, by Owen's T function."""
-    latent = fgn_autocovariance(torch.tensor(hurst, dtype=torch.float64, device="cpu"), length).numpy()
+    latent = autocovariance(
+        FractionalNoise(length), torch.tensor([hurst], dtype=torch.float64, device="cpu"), length
+    ).numpy()
     return rate * (1 - rate) - 2 * owens_t(ndtri(rate), np.sqrt((1 - latent) / (1 + latent)))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +13,11 @@ import xarray as xr
 from torch import Tensor
 
 from frap_torch.errors import FrapError
-from frap_torch.model.noise import Noise, choose_noise
+from frap_torch.model.noise import choose_noise
+from frap_torch.model.noise.family import Noise
 
 ROW = ("replicate", "interval")
-EDGE = 1e-4  # how near H and rho may come to the ends of their range, where the covariance is singular
+EDGE = 1e-4  # how near a parameter may come to the ends of its range, where the covariance is singular
 LARGEST_MEAN = 1e4
 MOST_PARTICLES = 2**20
 MOST_INTERVALS = 10**8
@@ -24,39 +25,45 @@ MOST_WORK = 10**11  # particles times intervals: about an hour on one core
 
 
 @dataclass(frozen=True)
-class Given:
+class FixedParameters:
     """Tensors for the filter, and the labels of the batch that they were flattened from."""
 
     noise: Noise
-    parameter: Tensor  # (batch,)
+    values: Tensor  # (batch, variable)
     mean: Tensor  # (batch, replicate, interval)
     events: Tensor  # (batch, replicate, interval)
     layout: xr.DataArray  # (..., replicate, interval)
 
 
-def line_up(events: xr.DataArray, mean: Any, hurst: Any, rho: Any, particles: int, device: torch.device) -> Given:
-    """Broadcast validated events against a trend and a noise parameter."""
-    noise, value = choose_noise(hurst, rho)
-    arrays = events, checked_mean(mean, events), checked_parameter(noise, value, events)
+def line_up(
+    events: xr.DataArray, arguments: Mapping[str, Any], particles: int, device: torch.device
+) -> FixedParameters:
+    """Broadcast validated events against the `mean` and the noise's values among a public function's arguments."""
+    family, named = choose_noise(arguments)
+    inputs = {name: checked_values(name, value, events) for name, value in named.items()}
+    inputs |= {"mean": checked_mean(arguments["mean"], events), "the events": events}
     try:
-        events, trend, parameter = xr.align(*arrays, join="exact")
+        arrays = xr.align(*inputs.values(), join="exact")
     except ValueError:
+        sizes = ", ".join(f"{name} {dict(array.sizes)}" for name, array in inputs.items())
         raise FrapError(
-            f"The events {dict(events.sizes)}, mean {dict(arrays[1].sizes)} and {noise.parameter} "
-            f"{dict(arrays[2].sizes)} do not line up. Give axes of the same name the same length and labels."
+            f"These do not line up: {sizes}. Give axes of the same name the same length and labels."
         ) from None
-    batch = list(dict.fromkeys(dim for array in (parameter, trend, events) for dim in array.dims if dim not in ROW))
-    intervals = math.prod({**events.sizes, **trend.sizes, **parameter.sizes}.values())
+    batch = list(dict.fromkeys(dim for array in arrays for dim in array.dims if dim not in ROW))
+    intervals = math.prod({dim: size for array in arrays for dim, size in array.sizes.items()}.values())
     check_work(intervals, particles, "particles")
     if intervals > MOST_INTERVALS:
         raise FrapError(f"The batch has {intervals:,} intervals, and {MOST_INTERVALS:,} are allowed. Take it in parts.")
-    events, trend, parameter = (array.transpose(*batch, *ROW) for array in xr.broadcast(events, trend, parameter))
+    *parts, trend, events = (array.transpose(*batch, *ROW) for array in xr.broadcast(*arrays))
 
     def flat(array: xr.DataArray, *shape: int) -> Tensor:
         return torch.tensor(np.array(array, np.float64).reshape(-1, *shape), device=device)
 
     shape = events.shape[-2:]
-    return Given(noise, flat(parameter[..., 0, 0]), flat(trend, *shape), flat(events, *shape), events)
+    mean = flat(trend, *shape)
+    values = torch.cat([mean.new_empty(len(mean), 0), *(flat(part[..., 0, 0], 1) for part in parts)], 1)
+    family.check(values, EDGE)
+    return FixedParameters(family(shape[1]), values, mean, flat(events, *shape), events)
 
 
 def checked_mean(mean: Any, events: xr.DataArray) -> xr.DataArray:
@@ -68,14 +75,11 @@ def checked_mean(mean: Any, events: xr.DataArray) -> xr.DataArray:
     return trend
 
 
-def checked_parameter(noise: Noise, value: Any, events: xr.DataArray) -> xr.DataArray:
+def checked_values(name: str, value: Any, events: xr.DataArray) -> xr.DataArray:
     """A plain list gives a value for each series or, if the events have none, makes an axis of its own."""
-    name = str(noise.parameter)
     parameter = labelled(name, value, [(), ("series" if "series" in events.dims else name,)])
     if set(parameter.dims) & set(ROW):
         raise FrapError(f"{name} cannot change between replicates or intervals. Give one value for each series.")
-    if not ((parameter >= noise.lower + EDGE) & (parameter <= 1 - EDGE)).all():
-        raise FrapError(f"{name} must lie between {noise.lower + EDGE:g} and {1 - EDGE:g}.")
     return parameter.assign_coords({name: parameter.to_numpy()}) if parameter.dims == (name,) else parameter
 
 

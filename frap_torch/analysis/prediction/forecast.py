@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import xarray as xr
 from torch import Tensor
 from torch.nn.functional import pad
 
-from frap_torch.analysis.posterior_draws import evenly_spaced, memory_draws, trend_draws, warn_unless_converged
+from frap_torch.analysis.posterior_draws import MeanDraws, evenly_spaced, noise_draws, noise_of, warn_unless_converged
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work, line_up
 from frap_torch.analysis.series_axis import stacked
 from frap_torch.errors import FrapError, FrapWarning
@@ -19,7 +20,8 @@ from frap_torch.inference.events import as_events, with_series
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import resolve_device, whole_number
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, one_step_probabilities, slices
-from frap_torch.model.noise import Noise, get_noise
+from frap_torch.model.noise import all_variables
+from frap_torch.model.noise.family import Noise
 from frap_torch.sampler.randomness import make_generator
 
 LEAST_EFFECTIVE_DRAWS = 5
@@ -32,6 +34,12 @@ def forecast(
     mean: Any = None,
     hurst: Any = None,
     rho: Any = None,
+    level_share: Any = None,
+    curve_share: Any = None,
+    short_share: Any = None,
+    short_time: Any = None,
+    noise: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
     draws: int = 128,
     particles: int = 128,
     seed: int = 0,
@@ -49,16 +57,25 @@ def forecast(
         mean: with events, the trend g. It, `hurst` and `rho` are as in `log_likelihood`.
         hurst: with events, H of fractional noise.
         rho: with events, the lag-1 correlation of AR(1) noise.
+        level_share: this and the next three are the values of layered noise, as in `simulate`.
+        curve_share: see `level_share`.
+        short_share: see `level_share`.
+        short_time: see `level_share`.
+        noise: the family, if it should not follow from the values that are given.
+        parameters: the noise's values by name, in place of the arguments above.
         draws: the posterior draws that are used. Given parameters get `draws` times `particles` in one filter.
         particles: for each draw and replicate.
         seed: the same seed gives the same result on the same machine.
         device: "auto", "cpu", "cuda" or "cuda:N".
     """
+    arguments = dict(locals())
     generator = make_generator(whole_number("seed", seed, 0), resolve_device(device))
     draws, particles = whole_number("draws", draws, 1), whole_number("particles", particles, 16, MOST_PARTICLES)
     if isinstance(source, Fit):
-        if not (mean is None and hurst is None and rho is None):
-            raise FrapError("A fit brings its own parameters. Leave out mean, hurst and rho, or give events instead.")
+        if any(arguments.get(name) is not None for name in ("mean", "noise", "parameters", *all_variables())):
+            raise FrapError(
+                "A fit brings its own parameters. Leave out mean and the noise's values, or give events instead."
+            )
         layout = source.events if new is None else new_events(source, new)
         check_work(layout.size, draws * particles, "draws or particles")
         warn_unless_converged(source)
@@ -67,10 +84,10 @@ def forecast(
         if mean is None or new is not None:
             raise FrapError("Call forecast(fit), forecast(fit, new=events) or forecast(events, mean=g, hurst=H).")
         total = min(draws * particles, MOST_PARTICLES)
-        given = line_up(as_events(source), mean, hurst, rho, total, generator.device)
-        layout = given.layout
-        tensors = given.parameter, given.mean, given.events
-        values = one_step_probabilities(given.noise, *tensors, generator, particles=total)
+        fixed = line_up(as_events(source), arguments, total, generator.device)
+        layout = fixed.layout
+        tensors = fixed.values, fixed.mean, fixed.events
+        values = one_step_probabilities(fixed.noise, *tensors, generator, particles=total)
     return layout.copy(data=values.numpy().reshape(layout.shape)).rename("prob")
 
 
@@ -99,17 +116,17 @@ def from_fit(
     fit: Fit, events: xr.DataArray, unseen: bool, draws: int, particles: int, generator: torch.Generator
 ) -> Tensor:
     """The posterior predictive probabilities (series, replicate, interval)."""
-    noise, trends = get_noise(fit.settings["noise"]), trend_draws(fit)
-    chosen = evenly_spaced(trends.shape[1], draws)
-    memories = torch.from_numpy(memory_draws(fit)).flatten(1)[:, chosen].expand(len(trends), -1)
+    noise, count = noise_of(fit), fit.events.sizes.get("series", 1)
+    values = noise_draws(fit).flatten(1, 2).expand(count, -1, -1)
+    chosen = evenly_spaced(values.shape[1], draws)
     positions = np.zeros(1, int)
-    if len(trends) > 1:
+    if count > 1:
         positions = fit.events.get_index("series").get_indexer(events.get_index("series"))
     results, fewest = [], float(len(chosen))
     for series, rows in zip(positions, torch.from_numpy(stacked(events)), strict=True):
-        trend, parameter = trends[series, chosen], noise.constrain(memories[series])
-        for part in slices(len(rows), max(1, CHUNK_INTERVALS // trend.numel())):
-            probabilities = for_draws(noise, parameter, trend, rows[part], particles, generator)
+        mean = MeanDraws(fit, series)[chosen].expand(-1, len(rows), -1)
+        for part in slices(len(rows), max(1, CHUNK_INTERVALS // mean[:, 0].numel())):
+            probabilities = for_draws(noise, values[series, chosen], mean[:, part], rows[part], particles, generator)
             weights = draw_weights(probabilities, rows[part]) if unseen else torch.ones_like(probabilities)
             results.append((weights * probabilities).sum(0) / weights.sum(0))
             fewest = min(fewest, float((weights.sum(0) ** 2 / weights.square().sum(0)).min()))
@@ -123,11 +140,11 @@ def from_fit(
 
 
 def for_draws(
-    noise: Noise, parameter: Tensor, trend: Tensor, rows: Tensor, particles: int, generator: torch.Generator
+    noise: Noise, values: Tensor, mean: Tensor, rows: Tensor, particles: int, generator: torch.Generator
 ) -> Tensor:
     """Each draw's probabilities (draw, replicate, interval)."""
-    parameter, trend, rows = (x.to(generator.device) for x in (parameter, trend[:, None], rows))
-    return one_step_probabilities(noise, parameter, trend, rows, generator, particles=particles)
+    values, mean, rows = (x.to(generator.device) for x in (values, mean, rows))
+    return one_step_probabilities(noise, values, mean, rows, generator, particles=particles)
 
 
 def draw_weights(probabilities: Tensor, rows: Tensor) -> Tensor:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -25,6 +26,12 @@ def log_likelihood(
     mean: Any,
     hurst: Any = None,
     rho: Any = None,
+    level_share: Any = None,
+    curve_share: Any = None,
+    short_share: Any = None,
+    short_time: Any = None,
+    noise: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
     particles: int = 2048,
     seed: int = 0,
     device: str | torch.device = "auto",
@@ -41,6 +48,12 @@ def log_likelihood(
         hurst: H of fractional noise: a number, a list with one for each series, or a DataArray. Where the events
             have no series axis, a list makes the axis `hurst`.
         rho: instead, the lag-1 correlation of AR(1) noise. With neither, the noise is independent.
+        level_share: this and the next three are the values of layered noise, as in `simulate`.
+        curve_share: see `level_share`.
+        short_share: see `level_share`.
+        short_time: see `level_share`.
+        noise: the family, if it should not follow from the values that are given.
+        parameters: the noise's values by name, in place of the arguments above.
         particles: for each replicate, shared among 16 independent filters.
         seed: the same seed gives the same estimate on the same machine.
         device: "auto", "cpu", "cuda" or "cuda:N".
@@ -48,11 +61,11 @@ def log_likelihood(
     place = resolve_device(device)
     particles = whole_number("particles", particles, 8 * RUNS, MOST_PARTICLES)
     generator = make_generator(whole_number("seed", seed, 0), place)
-    given = line_up(as_events(events), mean, hurst, rho, particles, place)
+    fixed = line_up(as_events(events), locals(), particles, place)
     estimate = estimate_log_likelihood(
-        given.noise, given.parameter, given.mean, given.events, generator, particles=particles // RUNS, runs=RUNS
+        fixed.noise, fixed.values, fixed.mean, fixed.events, generator, particles=particles // RUNS, runs=RUNS
     )
-    layout = given.layout.isel(interval=0, drop=True)
+    layout = fixed.layout.isel(interval=0, drop=True)
     value, error = (x.numpy().reshape(layout.shape) for x in (estimate.value, estimate.variance.sqrt()))
     if not (error <= LARGEST_ERROR).all():
         message = (

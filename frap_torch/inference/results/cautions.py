@@ -11,6 +11,7 @@ from frap_torch.inference.events import with_series
 from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS, meets_target, separate_models
 from frap_torch.inference.results.fit import Fit
 from frap_torch.model.mean.trends import RateTrend
+from frap_torch.model.noise import get_noise
 
 DRAW, CELL = ("chain", "draw"), ("replicate", "interval")
 RATE_TOLERANCE = 0.05
@@ -18,7 +19,15 @@ RATE_TOLERANCE = 0.05
 
 def cautions(fit: Fit) -> list[str]:
     """Everything that a user of this fit should be told."""
-    checks = (_interrupted, _constant_series, _unconverged, _target_missed, _rate_mismatch, _unresolved_trend)
+    checks = (
+        _interrupted,
+        _constant_series,
+        _unconverged,
+        _target_missed,
+        _rate_mismatch,
+        _unresolved_trend,
+        _one_replicate,
+    )
     return [message for check in checks for message in check(fit)]
 
 
@@ -102,6 +111,12 @@ def _rate_mismatch(fit: Fit) -> Iterator[str]:
             f"The fitted event rate is far from the observed one for {_named(labels, fit)} ({first[0]:.2f} against "
             f"{first[1]:.2f}). The model may be explaining the difference by memory, which inflates H. {mend}"
         )
+
+
+def _one_replicate(fit: Fit) -> Iterator[str]:
+    limit = get_noise(fit.settings["noise"]).one_replicate
+    if limit and (labels := _flagged(fit.events.notnull().any("interval").sum("replicate") == 1)):
+        yield f"There is only one replicate in {_named(labels, fit)}. {limit}"
 
 
 def _unresolved_trend(fit: Fit) -> Iterator[str]:

@@ -9,11 +9,18 @@ import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
 
-SCALARS = ("hurst", "rho", "mean_prob", "weights", "amplitude", "length_scale")
+from frap_torch.model.noise import NOISES, all_variables
+
+MEAN_SCALARS = ("mean_prob", "weights", "amplitude", "length_scale")
 CURVE_POINTS = 6  # intervals at which each curve is monitored
 MAX_RHAT, MIN_ESS = 1.05, 100  # beyond these a fit has not converged
-TARGETED = ("hurst", "rho", "mean_prob", "weights")  # what a target ESS applies to
+TARGETED = ("mean_prob", "weights")  # what a target ESS applies to, beside the noise's focus
 TARGET_RHAT = 1.01
+
+
+def scalars(posterior: xr.Dataset) -> list[str]:
+    """The names of all but the curves."""
+    return [name for name in (*all_variables(), *MEAN_SCALARS) if name in posterior]
 
 
 def _columns(draws: xr.DataArray) -> np.ndarray:
@@ -64,7 +71,7 @@ def summarise(posterior: xr.Dataset, variables: Sequence[str], level: float) -> 
 def convergence(posterior: xr.Dataset) -> dict[str, float | str | bool]:
     """The worst R-hat and bulk ESS over what one model's posterior monitors: its scalars and points on its curves."""
     points = np.unique(np.linspace(0, posterior.sizes["interval"] - 1, CURVE_POINTS).round().astype(int))
-    monitored = {name: _columns(posterior[name]) for name in SCALARS if name in posterior}
+    monitored = {name: _columns(posterior[name]) for name in scalars(posterior)}
     curve = "profiles" if "profiles" in posterior else "prob"
     monitored[curve] = _columns(posterior[curve].isel(interval=points))
     names = np.repeat(list(monitored), [len(values) for values in monitored.values()])
@@ -82,7 +89,8 @@ def convergence(posterior: xr.Dataset) -> dict[str, float | str | bool]:
 
 def meets_target(posterior: xr.Dataset, target_ess: int) -> bool:
     """Whether one model's `TARGETED` variables reach the ESS and `TARGET_RHAT`, and the rest has converged."""
-    names = [name for name in TARGETED if name in posterior and (name != "weights" or posterior.sizes["profile"] > 1)]
+    targeted = dict.fromkeys([*(family.focus.name for family in NOISES.values() if family.focus), *TARGETED])
+    names = [name for name in targeted if name in posterior and (name != "weights" or posterior.sizes["profile"] > 1)]
     values = np.concatenate([_columns(posterior[name]) for name in names])
     reached = ess(values).min() >= target_ess and rhat(values).max() < TARGET_RHAT
     return bool(reached and convergence(posterior)["converged"])

@@ -18,7 +18,7 @@ from torch import Tensor
 
 from frap_torch.errors import FrapError
 from frap_torch.inference.results import storage
-from frap_torch.inference.results.diagnostics import SCALARS, convergence, separate_models, summarise
+from frap_torch.inference.results.diagnostics import convergence, scalars, separate_models, summarise
 from frap_torch.inference.settings import completed
 from frap_torch.model.mean.trends import Trend, make_trend
 
@@ -57,7 +57,7 @@ class Fit:
         By default it covers all but the curves. `summary("prob")` gives a row for each interval.
         """
         if variables is None:
-            variables = [name for name in SCALARS if name in self.posterior]
+            variables = scalars(self.posterior)
         variables = [variables] if isinstance(variables, str) else variables
         if not variables or any(name not in self.posterior.data_vars for name in variables):
             raise FrapError(f"Cannot summarise {variables}. This fit has: {', '.join(map(str, self.posterior))}.")

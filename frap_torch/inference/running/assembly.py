@@ -26,9 +26,7 @@ def label_results(job: Job, run: Run | Draws, partial: bool) -> list[Fit]:
         draws = run.draws()
     if not all(values.isfinite().all() for values in draws.values()):
         raise FrapError("The sampler met numbers that are not finite. Use dtype=float64, or less extreme priors.")
-    grid, density = job.memory_prior.grid[::8].numpy(), job.memory_prior.values[0, ::8].numpy()
-    prior = xr.DataArray(np.where(density > IMPOSSIBLE, density, -np.inf), {"memory": grid}, name="memory_prior")
-    share, results = len(job.values) // len(job.inputs), []
+    prior, share, results = _memory_prior(job), len(job.values) // len(job.inputs), []
     for index, events in enumerate(job.inputs):
         rows = slice(index * share, (index + 1) * share)
         own = {name: values[rows] for name, values in draws.items()}
@@ -38,25 +36,34 @@ def label_results(job: Job, run: Run | Draws, partial: bool) -> list[Fit]:
     return results
 
 
+def _memory_prior(job: Job) -> xr.DataArray:
+    """The log prior density of the focus parameter's position; standard normal for noise without one."""
+    grid, noise = job.noise_prior.grid[::8].numpy(), job.noise
+    density = -(grid**2 + np.log(2 * np.pi)) / 2
+    if noise.focus is not None:
+        density = job.noise_prior.values[noise.parameters.index(noise.focus), ::8].numpy()
+    return xr.DataArray(np.where(density > IMPOSSIBLE, density, -np.inf), {"memory": grid}, name="memory_prior")
+
+
 def _posterior(job: Job, draws: dict[str, Tensor], thin: np.ndarray, events: xr.DataArray) -> xr.Dataset:
     basis = job.trend.basis.to(draws["coefficients"].dtype)
     variables: dict[str, Any]
     if job.settings.profiles is None:
         unit, shared = "series", (*DRAW, "series")
-        memory, kernel, coefficients = (draws[name].movedim(0, 2) for name in ("memory", "kernel", "coefficients"))
+        position, kernel, coefficients = (draws[name].movedim(0, 2) for name in ("noise", "kernel", "coefficients"))
         kernel, coefficients = kernel[:, :, :, 0], coefficients[:, :, :, 0].contiguous()
         trend, variables = coefficients @ basis.T, {}
     else:
         unit, shared = "profile", DRAW  # type: ignore[assignment]
-        memory, kernel, coefficients, weights = _relabelled(draws)
+        position, kernel, coefficients, weights = _relabelled(draws)
         profiles = coefficients @ basis.T
         trend = weights @ profiles
         variables = {
             "weights": ((*DRAW, "series", "profile"), weights),
             "profiles": ((*DRAW, "profile", "interval"), profiles),
         }
-    if job.noise.parameter:
-        variables = {job.noise.parameter: (shared, job.noise.constrain(memory)), **variables}
+    noise = zip(job.noise.variables(), job.noise.constrain(position).unbind(-1), strict=True)
+    variables = {name: (shared, values.contiguous()) for name, values in noise} | variables
     prob = normal_cdf(trend)
     variables |= {
         "mean_prob": ((*DRAW, "series"), prob.mean(-1)),
@@ -77,4 +84,4 @@ def _relabelled(draws: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor, Tenso
     weights = draws["weights"][0]
     order = torch.from_numpy(profile_orders(weights.flatten(0, 1).numpy())).unflatten(0, weights.shape[:2])
     kernel, coefficients = (draws[name][0].take_along_dim(order[..., None], 2) for name in ("kernel", "coefficients"))
-    return draws["memory"][0], kernel, coefficients, weights.take_along_dim(order[:, :, None], 3)
+    return draws["noise"][0], kernel, coefficients, weights.take_along_dim(order[:, :, None], 3)

@@ -6,7 +6,7 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from frap_torch.model.noise import Noise
+from frap_torch.model.noise.family import Noise, Sampled, autocovariance
 
 
 def embedding_size(length: int) -> int:
@@ -14,11 +14,25 @@ def embedding_size(length: int) -> int:
     return 2 * int(next_fast_len(max(length, 2), real=True))
 
 
-def embedding_spectrum(noise: Noise, parameter: Tensor, length: int) -> Tensor:
-    """Eigenvalues of a circulant whose leading block is the covariance: (...) -> (..., size / 2 + 1)."""
-    half = embedding_size(length) // 2
-    covariance = noise.autocovariance(parameter, half + 1)
-    return torch.fft.rfft(torch.cat([covariance, covariance[..., 1:-1].flip(-1)], -1)).real
+def spectrum_of(by_lag: Tensor) -> Tensor:
+    """Eigenvalues of the circulant whose first row runs through `by_lag` and back: (..., half + 1) -> the same."""
+    return torch.fft.rfft(torch.cat([by_lag, by_lag[..., 1:-1].flip(-1)], -1)).real
+
+
+def embedding_spectrum(noise: Noise | Sampled, values: Tensor, length: int) -> Tensor:
+    """Eigenvalues of a circulant whose leading block is the covariance: (..., variable) -> (..., size / 2 + 1)."""
+    return spectrum_of(autocovariance(noise, values, embedding_size(length) // 2 + 1))
+
+
+def parseval_weights(size: int) -> Tensor:
+    """Weights that turn squared `rfft` magnitudes into a sum of squares."""
+    frequencies = torch.arange(size // 2 + 1, dtype=torch.float64, device="cpu")
+    return (2 - (2 * frequencies % size == 0).double()) / size
+
+
+def real_waves(rows: Tensor, size: int) -> Tensor:
+    """Transforms (row, 2 x frequency), scaled so that X circulant(s) X' = (waves * s, each entry twice) waves'."""
+    return torch.view_as_real(torch.fft.rfft(rows, size) * parseval_weights(size).sqrt().to(rows)).flatten(-2)
 
 
 def lift_spectrum(spectrum: Tensor, alternating: Tensor) -> Tensor:
@@ -51,9 +65,9 @@ def colour(amplitudes: Tensor, white: Tensor, length: int) -> Tensor:
     return torch.fft.irfft(torch.view_as_complex(white.mul_(amplitudes)), norm="forward").narrow(-1, 0, length)
 
 
-def draw_noise(noise: Noise, parameter: Tensor, replicates: int, length: int, generator: torch.Generator) -> Tensor:
-    """Exact draws in float64: parameter (...) -> (..., replicates, length)."""
-    spectrum = embedding_spectrum(noise, parameter.double(), length).clamp(min=0)
+def draw_noise(noise: Noise, values: Tensor, replicates: int, length: int, generator: torch.Generator) -> Tensor:
+    """Exact draws in float64: values (..., variable) -> (..., replicates, length)."""
+    spectrum = embedding_spectrum(noise, values.double(), noise.reach(length)).clamp(min=0)
     variances = wave_variances(spectrum.shape[-1], spectrum.device)
-    white = spectrum.new_empty(*parameter.shape, replicates, *variances.shape).normal_(generator=generator)
+    white = spectrum.new_empty(*values.shape[:-1], replicates, *variances.shape).normal_(generator=generator)
     return colour((spectrum[..., None, :, None] * variances).sqrt(), white, length)

@@ -1,4 +1,4 @@
-"""Tabulating the noise covariance once per length, as Chebyshev series in the memory parameter.
+"""Tabulating the noise covariance once per length, as Chebyshev series in its one parameter's position.
 
 The inverse covariance is a circulant plus a correction for the two ends of the series:
 
@@ -20,13 +20,19 @@ from numpy.polynomial import chebyshev
 from torch import Tensor
 from torch.fft import irfft, rfft
 
-from frap_torch.model.covariance.circulant import alternating_signs, embedding_size, embedding_spectrum, lift_spectrum
+from frap_torch.model.covariance.circulant import (
+    alternating_signs,
+    embedding_size,
+    embedding_spectrum,
+    lift_spectrum,
+    real_waves,
+)
 from frap_torch.model.covariance.toeplitz import ToeplitzInverse
-from frap_torch.model.noise import MEMORY_LIMIT, Noise
+from frap_torch.model.noise.family import POSITION_LIMIT, Sampled, autocovariance
 
-# The series run in asinh(memory / STRETCH), which puts most nodes where the covariance changes fastest.
+# The series run in asinh(position / STRETCH), which puts most nodes where the covariance changes fastest.
 STRETCH = 2.5
-SPAN = math.asinh(MEMORY_LIMIT / STRETCH)
+SPAN = math.asinh(POSITION_LIMIT / STRETCH)
 RANK_TOLERANCE = {torch.float32: 1e-7, torch.float64: 1e-9}
 PROBES_PER_NODE = 3
 
@@ -43,26 +49,14 @@ class Tabulation(NamedTuple):
     one: Tensor  # (term,): the number 1, over the envelope
 
 
-def chebyshev_terms(memory: Tensor, orders: Tensor) -> Tensor:
+def chebyshev_terms(position: Tensor, orders: Tensor) -> Tensor:
     """The polynomials of the given orders: (...) -> (..., term). NaN beyond the tabulated range."""
-    return ((memory / STRETCH).asinh_().div_(SPAN).acos_().unsqueeze(-1) * orders).cos_()
+    return ((position / STRETCH).asinh_().div_(SPAN).acos_().unsqueeze(-1) * orders).cos_()
 
 
-def _envelope(memory: Tensor, length: int) -> Tensor:
+def _envelope(position: Tensor, length: int) -> Tensor:
     """How fast Sigma^-1 grows toward both ends of the range. Dividing by it keeps the error relative."""
-    return (1 + torch.cosh(memory)) * length ** torch.sigmoid(-memory)
-
-
-def parseval_weights(size: int) -> Tensor:
-    """Weights that turn squared `rfft` magnitudes, at an even size, into a sum of squares."""
-    weights = torch.full((size // 2 + 1,), 2 / size, dtype=torch.float64, device="cpu")
-    weights[:: size // 2] /= 2
-    return weights
-
-
-def real_waves(rows: Tensor, size: int) -> Tensor:
-    """Transforms (row, 2 x frequency), scaled so that X circulant(s) X' = (waves * s, each entry twice) waves'."""
-    return torch.view_as_real(rfft(rows, size) * parseval_weights(size).sqrt().to(rows)).flatten(-2)
+    return (1 + torch.cosh(position)) * length ** torch.sigmoid(-position)
 
 
 def circulant_between(waves: Tensor, symbol: Tensor) -> Tensor:
@@ -71,21 +65,21 @@ def circulant_between(waves: Tensor, symbol: Tensor) -> Tensor:
 
 
 @lru_cache(maxsize=4)
-def tabulate(noise: Noise, length: int, dtype: torch.dtype) -> Tabulation:
+def tabulate(noise: Sampled, length: int, dtype: torch.dtype) -> Tabulation:
     """Tabulate to the accuracy that `dtype` can use."""
     terms = 40 if dtype == torch.float32 and length <= 400 else 64
     if noise.stride > 1:
         terms = 128  # subsampled noise stays nearly white for most of the range, and then changes abruptly
     orders = torch.arange(terms, dtype=torch.float64, device="cpu")
-    position = torch.cos(math.pi * (orders + 0.5) / terms)
-    memory = STRETCH * torch.sinh(SPAN * position)
-    to_series = torch.linalg.inv(chebyshev_terms(memory, orders))
+    node = torch.cos(math.pi * (orders + 0.5) / terms)
+    position = STRETCH * torch.sinh(SPAN * node)
+    to_series = torch.linalg.inv(chebyshev_terms(position, orders))
 
     size = embedding_size((length + 1) // 2)
     cycles = torch.arange(size // 2 + 1, dtype=torch.float64, device="cpu") / size
     cycles[0] = 0.5 / size  # the density has a pole or a zero at 0; `edges` holds the constant and makes up for this
-    symbols = 1 / noise.spectral_density(noise.constrain(memory), cycles)
-    embeddings = embedding_spectrum(noise, noise.constrain(memory), length)
+    symbols = 1 / noise.spectral_density(_values(noise, position), cycles)
+    embeddings = embedding_spectrum(noise, _values(noise, position), length)
     lifted = lift_spectrum(embeddings, alternating_signs(embeddings.shape[-1], embeddings.device))
     inverses = [ToeplitzInverse(spectrum, length) for spectrum in lifted]
 
@@ -97,9 +91,10 @@ def tabulate(noise: Noise, length: int, dtype: torch.dtype) -> Tabulation:
             for inverse, symbol in zip(inverses, symbols, strict=True)
         ]
     )
-    slope = _logdet_slope(noise, position, inverses)
-    logdet = chebyshev.chebint((to_series @ slope).numpy())[:terms]  # zero at memory 0, where the noise is white
-    envelope = _envelope(memory, length)
+    slope = _logdet_slope(noise, node, inverses)
+    logdet = chebyshev.chebint((to_series @ slope).numpy())[:terms]
+    logdet[0] += _logdet_at_zero(noise, length)
+    envelope = _envelope(position, length)
     scaled = to_series / envelope
     return Tabulation(
         edges=edges,
@@ -110,6 +105,23 @@ def tabulate(noise: Noise, length: int, dtype: torch.dtype) -> Tabulation:
         log_envelope=to_series @ envelope.log(),
         one=scaled.sum(1),
     )
+
+
+def _values(noise: Sampled, position: Tensor) -> Tensor:
+    """(node,) -> (node, variable)."""
+    return noise.noise.constrain(position.unsqueeze(-1)[:, : len(noise.noise.parameters)])
+
+
+def _logdet_at_zero(noise: Sampled, length: int) -> float:
+    """The integral's constant, by Durbin's recursion. It is zero at once where the noise is white at position 0."""
+    by_lag = autocovariance(noise, _values(noise, torch.zeros(1, dtype=torch.float64, device="cpu")), length)[0]
+    logdet, variance, weights = 0.0, 1.0, by_lag[:0]
+    for lag in range(1, length if by_lag[1:].abs().max() > 1e-14 else 0):
+        partial = float(by_lag[lag] - weights @ by_lag[1:lag].flip(0)) / variance
+        weights = torch.cat([weights - partial * weights.flip(0), by_lag.new_tensor([partial])])
+        variance *= 1 - partial**2
+        logdet += math.log(variance)
+    return logdet
 
 
 def _find_edges(inverses: list[ToeplitzInverse], symbols: Tensor, tolerance: float) -> Tensor:
@@ -125,12 +137,12 @@ def _find_edges(inverses: list[ToeplitzInverse], symbols: Tensor, tolerance: flo
     return vectors[:, strengths > tolerance].contiguous()
 
 
-def _logdet_slope(noise: Noise, position: Tensor, inverses: list[ToeplitzInverse]) -> Tensor:
-    """d logdet Sigma / d position = trace(Sigma^-1 dSigma). Integrating it avoids Levinson's O(n^2) recursion."""
-    if noise.parameter is None:
-        return torch.zeros_like(position)
+def _logdet_slope(noise: Sampled, node: Tensor, inverses: list[ToeplitzInverse]) -> Tensor:
+    """d logdet Sigma / d node = trace(Sigma^-1 dSigma). Integrating it avoids Levinson's O(n^2) recursion."""
+    if not noise.noise.parameters:
+        return torch.zeros_like(node)
     with torch.inference_mode(False), torch.enable_grad():
-        position = position.clone().requires_grad_()
-        covariance = noise.autocovariance(noise.constrain(STRETCH * torch.sinh(SPAN * position)), inverses[0].length)
+        node = node.clone().requires_grad_()
+        covariance = autocovariance(noise, _values(noise, STRETCH * torch.sinh(SPAN * node)), inverses[0].length)
         lag_sums = torch.stack([inverse.lag_sums() for inverse in inverses])
-        return torch.autograd.grad((covariance * lag_sums).sum(), position)[0]
+        return torch.autograd.grad((covariance * lag_sums).sum(), node)[0]

@@ -1,6 +1,6 @@
 """The probability of recorded events with the latents integrated out, and predictions from the same filter.
 
-In both functions `parameter` is (batch,): H or rho, ignored for independent noise. `mean` (g, on the probit scale)
+In both functions `values` is (batch, variable), of the noise. `mean` (g, on the probit scale)
 and `events` (0, 1, or NaN where unrecorded) broadcast to (batch, replicate, interval). The cost is proportional to
 that size times the number of particles, and the memory that is used does not grow with the batch.
 """
@@ -18,11 +18,11 @@ from torch.special import log_ndtr
 
 from frap_torch.model.likelihood.lookahead import guess_force
 from frap_torch.model.likelihood.particles import Step, run_filter
-from frap_torch.model.noise import Noise
+from frap_torch.model.noise.family import Noise, autocovariance
 
 CHUNK_PARTICLES = 2**16  # filtered together, so that they stay in a CPU's cache
 CHUNK_INTERVALS = 2**22  # replicates times intervals held at once
-CHUNK_FACTORS = 2**20  # parameter values times intervals held at once
+CHUNK_FACTORS = 2**20  # sets of values times intervals held at once
 
 Reader = Callable[[Iterator[Step]], tuple[Tensor, Tensor]]
 
@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
 
 def estimate_log_likelihood(
     noise: Noise,
-    parameter: Tensor,
+    values: Tensor,
     mean: Tensor,
     events: Tensor,
     generator: torch.Generator,
@@ -50,13 +50,13 @@ def estimate_log_likelihood(
     `runs` (at least 2) independent filters of `particles` each give the error. A `force` from `force_for` may be
     shared by a batch of similar parameters; without one, each member gets its own.
     """
-    mean, events, _ = torch.broadcast_tensors(mean, events, parameter[:, None, None])
-    if is_white(noise, parameter):
+    mean, events, _ = torch.broadcast_tensors(mean, events, values.new_empty(len(values), 1, 1))
+    if is_white(noise, values):
         parts = slices(len(mean), max(1, CHUNK_INTERVALS // mean[0].numel()))
         exact = torch.cat([independent_log_likelihood(mean[part].cpu().double(), events[part].cpu()) for part in parts])
         return Estimate(exact, torch.zeros_like(exact))
     force = None if force is None else force.expand_as(mean)
-    logs = filter_all(read_logs, noise, parameter, mean, events, force, generator, runs, particles)
+    logs = filter_all(read_logs, noise, values, mean, events, force, generator, runs, particles)
     # A run is unbiased for the likelihood and its log is close to normal, so the log is low by half its variance.
     scatter = logs.var(-1)
     value = (logs.mean(-1) + scatter / 2).clamp(max=0)
@@ -65,17 +65,17 @@ def estimate_log_likelihood(
 
 
 def one_step_probabilities(
-    noise: Noise, parameter: Tensor, mean: Tensor, events: Tensor, generator: torch.Generator, *, particles: int = 256
+    noise: Noise, values: Tensor, mean: Tensor, events: Tensor, generator: torch.Generator, *, particles: int = 256
 ) -> Tensor:
     """P(event in an interval | what was recorded before it): (batch, replicate, interval), in float64 on the CPU.
 
     After a replicate's last recorded interval these are the forecasts for the rest of it.
     """
-    mean, events, _ = torch.broadcast_tensors(mean, events, parameter[:, None, None])
-    if is_white(noise, parameter):
+    mean, events, _ = torch.broadcast_tensors(mean, events, values.new_empty(len(values), 1, 1))
+    if is_white(noise, values):
         return log_ndtr(mean.cpu().double()).exp()
     no_force = mean.new_zeros(()).expand_as(mean)
-    predicted = filter_all(read_predictions, noise, parameter, mean, events, no_force, generator, 1, particles)
+    predicted = filter_all(read_predictions, noise, values, mean, events, no_force, generator, 1, particles)
     return predicted[..., : events.shape[-1]]
 
 
@@ -84,9 +84,9 @@ def independent_log_likelihood(mean: Tensor, events: Tensor) -> Tensor:
     return log_ndtr(torch.where(events == 1, mean, -mean)).masked_fill(events.isnan(), 0.0).sum(-1)
 
 
-def is_white(noise: Noise, parameter: Tensor) -> bool:
+def is_white(noise: Noise, values: Tensor) -> bool:
     """Whether every member of the batch is uncorrelated."""
-    return not noise.autocovariance(parameter, 2)[:, 1].any()
+    return bool((autocovariance(noise, values, min(noise.window, 64) + 1)[:, 1:].abs() < 1e-15).all())
 
 
 def read_logs(steps: Iterator[Step]) -> tuple[Tensor, Tensor]:
@@ -109,7 +109,7 @@ def read_predictions(steps: Iterator[Step]) -> tuple[Tensor, Tensor]:
 def filter_all(
     read: Reader,
     noise: Noise,
-    parameter: Tensor,
+    values: Tensor,
     mean: Tensor,
     events: Tensor,
     force: Tensor | None,
@@ -124,7 +124,7 @@ def filter_all(
     members = max(1, min(rows // replicates, CHUNK_FACTORS // length))
 
     def filter_chunk(these: slice, those: slice) -> Tensor:
-        given = parameter[these], mean[these, those], events[these, those]
+        given = values[these], mean[these, those], events[these, those]
         data = (*given, force_for(noise, *given) if force is None else force[these, those])
         result, coarse = read(run(*data, generator, careful=False))
         if coarse.any():
@@ -145,9 +145,9 @@ def filter_all(
     )
 
 
-def force_for(noise: Noise, parameter: Tensor, mean: Tensor, events: Tensor) -> Tensor:
+def force_for(noise: Noise, values: Tensor, mean: Tensor, events: Tensor) -> Tensor:
     """`guess_force` in float64 on the CPU, returned in float32 on the device of `mean`."""
-    return guess_force(noise, *(x.cpu().double() for x in (parameter, mean, events))).float().to(mean.device)
+    return guess_force(noise, *(x.cpu().double() for x in (values, mean, events))).float().to(mean.device)
 
 
 def slices(count: int, most: int) -> list[slice]:

@@ -14,22 +14,22 @@ from torch import Tensor
 from torch.special import erfcx
 
 from frap_torch.model.covariance.circulant import embedding_size, embedding_spectrum
-from frap_torch.model.noise import Noise
+from frap_torch.model.noise.family import Noise, autocovariance
 
 NEWTON_STEPS = 6
 GRADIENT_STEPS = 20
 
 
-def guess_force(noise: Noise, parameter: Tensor, mean: Tensor, events: Tensor) -> Tensor:
-    """Solve the mean-field equations by Newton's method: (batch,), (batch, replicate, interval) twice -> the same.
+def guess_force(noise: Noise, values: Tensor, mean: Tensor, events: Tensor) -> Tensor:
+    """Solve the mean-field equations by Newton's method: -> (batch, replicate, interval), as `mean` and `events`.
 
     Each interval sees the others as a normal with mean `mean + (Sigma - v I) force` and variance v, that of a
     prediction from one neighbour. Its own force is then the slope of its log probability in that mean.
     """
     length = events.shape[-1]
     size = embedding_size(length)
-    variance = (1 - noise.autocovariance(parameter, 2)[:, 1] ** 2)[:, None, None]
-    spectrum = embedding_spectrum(noise, parameter, length)[:, None, :] / variance - 1
+    variance = (1 - autocovariance(noise, values, 2)[:, 1] ** 2)[:, None, None]
+    spectrum = embedding_spectrum(noise, values, length)[:, None, :] / variance - 1
     sign = (2 * events - 1).nan_to_num(0.0)
     mean = mean / variance.sqrt()
 

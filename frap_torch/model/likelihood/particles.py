@@ -17,7 +17,7 @@ from torch.nn.functional import pad
 from torch.special import log_ndtr
 
 from frap_torch.model.covariance.innovations import Block, innovation_blocks
-from frap_torch.model.noise import Noise
+from frap_torch.model.noise.family import Noise
 from frap_torch.model.truncated import normal_above
 
 BLOCK = 8  # intervals between resamplings
@@ -37,7 +37,7 @@ class Step(NamedTuple):
 
 def run_filter(
     noise: Noise,
-    parameter: Tensor,
+    values: Tensor,
     mean: Tensor,
     events: Tensor,
     force: Tensor,
@@ -47,14 +47,14 @@ def run_filter(
     particles: int,
     careful: bool,
 ) -> Iterator[Step]:
-    """Filter `runs` times independently. `parameter` is (batch,); the other tensors are (batch, replicate, interval).
+    """Filter `runs` times independently. `values` is (batch, variable); the others are (batch, replicate, interval).
 
     With the `force` of `lookahead`, each innovation is drawn around its `pull`, and a particle's weight for an
     interval is P(recorded value | past, pull) exp(pull^2 / 2 - force * conditional mean of the noise). The product
     over a whole series is the importance ratio, whatever the force. With zero force it is the plain filter.
     """
     dtype, device = torch.float64 if careful else torch.float32, mean.device
-    exact = innovation_blocks(noise, parameter.cpu().double(), events.shape[-1], BLOCK)
+    exact = innovation_blocks(noise, values.cpu().double(), events.shape[-1], BLOCK)
     blocks = [Block(*(part.to(device, dtype) for part in block)) for block in exact]
     means, signs, forces = (in_blocks(x.to(dtype)) for x in (mean, (2 * events - 1).nan_to_num(0.0), force))
     points = sobol_points(particles).to(device, dtype)

@@ -14,9 +14,11 @@ def certain_fit(events, prob, noise="fgn", **parameter):
     """A fit whose every draw holds the given values, so that what it should predict is known exactly."""
     shape = {"chain": 2, "draw": 5, **{dim: size for dim, size in events.sizes.items() if dim != "replicate"}}
     posterior = xr.Dataset({"prob": (list(shape), np.broadcast_to(prob, tuple(shape.values())))})
+    levels = stats.norm.ppf(posterior["prob"]).clip(-9, 9).cumsum(-1)  # the paper's trend is their differences
+    posterior["coefficients"] = [*list(shape)[:-1], "coefficient"], levels
     for name, value in parameter.items():
         posterior[name] = list(shape)[:-1], np.broadcast_to(value, tuple(shape.values())[:-1])
-    return ft.Fit(posterior, events, {"noise": noise}, xr.DataArray(), False)
+    return ft.Fit(posterior, events, {"noise": noise, "trend": "paper", "basis_size": 1}, xr.DataArray(), False)
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def case(request):
 
 def thresholded(hurst, rate, series, replicates, length, seed=0):
     generator = torch.Generator().manual_seed(seed)
-    noise = draw_noise(get_noise("fgn"), torch.full((series,), hurst), replicates, length, generator).numpy()
+    noise = draw_noise(get_noise("fgn")(length), torch.full((series, 1), hurst), replicates, length, generator).numpy()
     return (noise < stats.norm.ppf(rate)).astype(float)
 
 

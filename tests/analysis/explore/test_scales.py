@@ -33,7 +33,9 @@ def test_silence_has_no_conditional_probability():
 @pytest.mark.parametrize("hurst", [0.3, 0.85])
 @pytest.mark.parametrize("scale", [1, 8])
 def test_lemma_matches_simulated_rises_at_any_scale(hurst, scale):
-    noise = draw_noise(get_noise("fgn"), torch.tensor(hurst), 20_000, 2 * scale, torch.Generator().manual_seed(0))
+    noise = draw_noise(
+        get_noise("fgn")(2 * scale), torch.tensor([hurst]), 20_000, 2 * scale, torch.Generator().manual_seed(0)
+    )
     rises = (noise.reshape(-1, 2, scale).sum(-1) > 0).numpy()
     observed = scale_probabilities(rises)["conditional"].item()
     assert abs(observed - lemma_probability(hurst)) < 4 * np.sqrt(observed * (1 - observed) / rises[:, 0].sum())

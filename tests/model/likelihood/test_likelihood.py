@@ -38,12 +38,16 @@ def scipy_log_probability(name, value, mean, events):
 
 
 def simulate(name, value, mean, replicates, length, seed=0):
-    return (draw_noise(NOISES[name], tensor(value), replicates, length, seeded(seed)) + tensor(mean) > 0).double()
+    return (
+        draw_noise(NOISES[name](length), tensor([value]), replicates, length, seeded(seed)) + tensor(mean) > 0
+    ).double()
 
 
 def estimate(name, value, mean, events, seed=0, **options):
-    value = tensor(np.atleast_1d(value))
-    return estimate_log_likelihood(NOISES[name], value, tensor(mean), tensor(events), seeded(seed), **options)
+    value = tensor(np.atleast_1d(value))[:, None]
+    return estimate_log_likelihood(
+        NOISES[name](np.shape(events)[-1]), value, tensor(mean), tensor(events), seeded(seed), **options
+    )
 
 
 @pytest.mark.parametrize(("name", "value"), CASES)
@@ -110,7 +114,7 @@ def test_far_tails_against_one_dimensional_integration(level):
 def test_few_particles_are_unbiased_on_the_log_scale_and_know_their_error():
     events = simulate("fgn", 0.9, -0.5, 4, 180)
     precise = estimate("fgn", 0.9, -0.5, events, particles=512)
-    force = force_for(NOISES["fgn"], tensor([0.9]), tensor(-0.5), events[None])
+    force = force_for(NOISES["fgn"](180), tensor([[0.9]]), tensor(-0.5), events[None])
     rough = estimate("fgn", [0.9] * 1500, -0.5, events, particles=8, runs=2, force=force)
     totals = rough.value.sum(1)
     error = (totals.var() / len(totals) + precise.variance.sum()).sqrt()
@@ -141,7 +145,7 @@ def test_chunks_keep_each_member_with_its_replicates(monkeypatch):
 def test_predictions_are_ratios_of_orthant_probabilities(name, value):
     mean, events = np.linspace(-0.8, 0.4, 12), np.array([1, 1, np.nan, 0, 0, 0, 1, 0, 1, 1, np.nan, np.nan])
     got = one_step_probabilities(
-        NOISES[name], tensor([value] * 32), tensor(mean), tensor(events), seeded(), particles=1024
+        NOISES[name](12), tensor([[value]] * 32), tensor(mean), tensor(events), seeded(), particles=1024
     )[:, 0]
     family = "ar1" if name == "independent" else name
     for t in (0, 1, 3, 7, 8, 11):
@@ -150,10 +154,10 @@ def test_predictions_are_ratios_of_orthant_probabilities(name, value):
 
 
 def test_every_tensor_names_its_device_and_global_random_state_is_left_alone():
-    events, value, mean = simulate("fgn", 0.8, 0.0, 2, 20), tensor([0.8]), tensor([[0.0], [-9.0]])
-    expected = estimate_log_likelihood(NOISES["fgn"], value, mean, events, seeded()).value
+    events, value, mean = simulate("fgn", 0.8, 0.0, 2, 20), tensor([[0.8]]), tensor([[0.0], [-9.0]])
+    expected = estimate_log_likelihood(NOISES["fgn"](20), value, mean, events, seeded()).value
     before, generator = torch.get_rng_state(), seeded()
     with torch.device("meta"):
-        got = estimate_log_likelihood(NOISES["fgn"], value, mean, events, generator).value
+        got = estimate_log_likelihood(NOISES["fgn"](20), value, mean, events, generator).value
     assert torch.equal(got, expected)
     assert torch.equal(torch.get_rng_state(), before)

@@ -1,0 +1,56 @@
+"""Fractional Gaussian noise, whose correlation falls as a power of the lag."""
+
+from __future__ import annotations
+
+import math
+
+import torch
+from torch import Tensor
+
+from frap_torch.model.noise.family import Noise, Parameter, StateSpace
+
+HURST = Parameter("hurst", symbol="H", meaning="the Hurst exponent")
+RATE_STEP = 0.6  # between the logs of neighbouring decay rates; the rule's error is about exp(-pi^2 / RATE_STEP)
+FASTEST_RATE = 20.0
+SLOWEST_DECAY = 0.003  # the slowest rate times the length of the series
+
+
+class FractionalNoise(Noise):
+    """The noise of the paper."""
+
+    name, label, memory, compared = "fgn", "fractional noise", "long", True
+    parameters, focus = (HURST,), HURST
+
+    def correlation(self, values: Tensor, lags: Tensor) -> Tensor:
+        """The textbook second difference of k^2H cancels catastrophically at long lags.
+
+        Here it is written with terms that are each of the size of the result.
+        """
+        h, lag = values, lags.clamp(min=2)
+        even, odd = h * torch.log1p(-(lag**-2)), h * torch.atanh(1 / lag)
+        far = lag ** (2 * h) * (torch.expm1(even) * torch.cosh(2 * odd) + 2 * torch.sinh(odd) ** 2)
+        return torch.where(lags == 1, 2 ** (2 * h - 1) - 1, far).masked_fill(lags == 0, 1.0)
+
+    def spectral_density(self, values: Tensor, cycles: Tensor) -> Tensor:
+        power = 2 * values + 1
+        aliases = torch.special.zeta(power, cycles) + torch.special.zeta(power, 1 - cycles)
+        constant = 4 * torch.sin(math.pi * values) * torch.lgamma(power).exp() * (2 * math.pi) ** -power
+        return constant * torch.sin(math.pi * cycles) ** 2 * aliases
+
+    def state_space(self, values: Tensor, length: int) -> StateSpace:
+        """The trapezoid rule, which converges exponentially, on an integral over decay rates:
+
+        gamma(k) = H (2H - 1) / Gamma(2 - 2H) int r^(1 - 2H) exp(-r k) (sinh(r / 2) / (r / 2))^2 dr.
+        """
+        h, count = values, math.ceil(math.log(FASTEST_RATE * length / SLOWEST_DECAY) / RATE_STEP)
+        grid = FASTEST_RATE * torch.exp(-RATE_STEP * torch.arange(count + 1, dtype=h.dtype, device=h.device))
+        power = 2 - 2 * h
+        mass = RATE_STEP * h * (2 * h - 1) * torch.exp(power * grid.log() - torch.lgamma(power))
+        rates = grid.expand_as(mass).clone()
+        # The last node stands for itself and all slower ones: it takes their total mass and their mean rate.
+        mass[:, -1:] /= -torch.expm1(-RATE_STEP * power)
+        rates[:, -1:] *= torch.expm1(-RATE_STEP * power) / torch.expm1(-RATE_STEP * (power + 1))
+        weights = mass * (torch.expm1(-rates) / rates) ** 2
+        # Rates above the grid reach lag 1 only.
+        rest = 2 ** (2 * h - 1) - 1 - weights.sum(-1, keepdim=True)
+        return StateSpace(torch.cat([rest, weights], -1), torch.cat([torch.zeros_like(rest), torch.exp(-rates)], -1))
