@@ -15,11 +15,11 @@ from frap_torch.inference.limits import check_limits
 from frap_torch.inference.settings import DTYPES, Execution, Settings
 from frap_torch.model.covariance import make_covariances
 from frap_torch.model.covariance.bands import Bands
-from frap_torch.model.mean.terms import TrendTerm
+from frap_torch.model.mean.design import Design
 from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import get_noise
 from frap_torch.model.noise.family import Sampled
-from frap_torch.model.priors import Priors, kernel_prior, noise_prior, with_defaults
+from frap_torch.model.priors import Priors, kernel_prior, noise_prior, scale_prior, with_defaults
 from frap_torch.sampler.chains import Chains
 from frap_torch.sampler.state import Model
 
@@ -44,27 +44,32 @@ class Job:
         self.trend = make_trend(settings.trend, values.shape[-1], settings.basis_size)
         filled = with_defaults(priors, self.trend)
         self.noise_prior, self.kernel_prior = noise_prior(filled, self.noise), kernel_prior(filled)
+        self.group_prior = scale_prior(filled, ("group_sd",))
+        self.design: Design | None = None  # with a member for each data set
 
     def start(self) -> Chains:
         """Build the tables on the device and start the chains."""
         settings, device, dtype = self.settings, self.device, DTYPES[self.settings.dtype]
         held = recorded_lattice(self.values)
         basis = self.trend.basis[held].contiguous()
+        design = self.design and self.design.at(held, device, dtype)
         seen = Sampled(self.noise, held.step)
         model = Model(
             noise=self.noise,
             trend=make_trend(settings.trend, self.values.shape[-1], settings.basis_size, device),
             basis=basis.to(device),
-            terms=(TrendTerm(basis.to(device)),),
-            covariances=make_covariances(seen, basis, dtype, device),
+            covariances=make_covariances(
+                seen, torch.cat([basis, torch.ones_like(basis[:, :1])], 1) if design else basis, dtype, device
+            ),
             bands=Bands(seen, len(basis), dtype, device),
             noise_prior=self.noise_prior.to(device),
             kernel_prior=self.kernel_prior.to(device),
+            group_prior=self.group_prior.to(device),
             profiles=settings.profiles or 1,
             weight_scale=settings.weight_scale,
         )
         events = torch.from_numpy(np.ascontiguousarray(self.values[..., held])).to(device, dtype)
-        return Chains(model, events, settings.chains, settings.warmup, settings.seed)
+        return Chains(model, events, settings.chains, settings.warmup, settings.seed, design)
 
     def described(self) -> dict[str, Any]:
         """The settings, and each prior's quantiles at `PRIOR_LEVELS`, as plain values."""

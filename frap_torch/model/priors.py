@@ -12,12 +12,13 @@ from torch import Tensor
 from torch.distributions import Distribution
 
 from frap_torch.errors import FrapError
+from frap_torch.model.mean.design import GROUP_SD_PRIOR
 from frap_torch.model.mean.trends import CPU, Trend
 from frap_torch.model.noise import all_parameters
 from frap_torch.model.noise.family import POSITION_LIMIT, Noise
 
 KERNEL_LIMIT = 16.0  # the sampler covers |log sigma| and |log phi| below this
-MEAN_SCALES = ("amplitude", "length_scale")
+MEAN_SCALES = ("amplitude", "length_scale", "group_sd")
 CELLS_PER_UNIT = 2048
 IMPOSSIBLE = -1e30  # stands for log 0, whose differences would be NaN
 
@@ -73,7 +74,7 @@ def with_defaults(
 ) -> dict[str, Distribution]:
     """Every prior by name: the replaced ones, and the defaults in float64."""
     one = torch.ones((), dtype=torch.float64, device=device)
-    scales = zip(MEAN_SCALES, (trend.amplitude_prior, trend.length_scale_prior), strict=True)
+    scales = zip(MEAN_SCALES, (trend.amplitude_prior, trend.length_scale_prior, GROUP_SD_PRIOR), strict=True)
     defaults = {name: parameter.default_prior(one) for name, parameter in all_parameters().items()}
     return defaults | {name: dist.LogNormal(mean * one, sd * one) for name, (mean, sd) in scales} | as_priors(priors)
 
@@ -114,11 +115,15 @@ def noise_prior(priors: Mapping[str, Distribution], noise: type[Noise] | Noise) 
     return PriorTable(torch.stack(rows) if rows else grid.new_empty(0, len(grid)))
 
 
-def kernel_prior(priors: Mapping[str, Distribution]) -> PriorTable:
-    """The prior of (log sigma, log phi), from `with_defaults`."""
+def scale_prior(priors: Mapping[str, Distribution], names: tuple[str, ...]) -> PriorTable:
+    """The prior of the logs of these scales, from `with_defaults`."""
     grid = _grid(KERNEL_LIMIT)
-    rows = [_tabulate(name, priors[name], grid.exp(), grid) for name in ("amplitude", "length_scale")]
-    return PriorTable(torch.stack(rows))
+    return PriorTable(torch.stack([_tabulate(name, priors[name], grid.exp(), grid) for name in names]))
+
+
+def kernel_prior(priors: Mapping[str, Distribution]) -> PriorTable:
+    """The prior of (log sigma, log phi)."""
+    return scale_prior(priors, ("amplitude", "length_scale"))
 
 
 def _grid(limit: float) -> Tensor:

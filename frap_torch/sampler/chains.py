@@ -13,7 +13,8 @@ import torch
 from torch import Tensor
 
 from frap_torch.model.covariance.table import CovarianceTable
-from frap_torch.sampler import adaptation, membership, trend
+from frap_torch.model.mean.design import Design
+from frap_torch.sampler import adaptation, effects, membership, trend
 from frap_torch.sampler.adaptation import Clock
 from frap_torch.sampler.latent import Last, update_latents
 from frap_torch.sampler.noise_grid import GridStep
@@ -30,10 +31,12 @@ TAILS_EVERY = 32  # iterations between latent draws that reach any distance
 class Chains:
     """`chains` Markov chains for each data set of events (data set, series, replicate, interval)."""
 
-    def __init__(self, model: Model, events: Tensor, chains: int, warmup: int, seed: int) -> None:
+    def __init__(
+        self, model: Model, events: Tensor, chains: int, warmup: int, seed: int, design: Design | None = None
+    ) -> None:
         self.model, self.chains, self.warmup = model, chains, warmup
-        self._events = events
-        self._select(events)
+        self._events, self._design = events, design
+        self._select(torch.arange(len(events), device=events.device))
         self.random = Random(seed, events.device)
         self.state = initial_state(model, self.data, chains, self.random)
         self.tuning = initial_tuning(model, self.data)
@@ -41,8 +44,9 @@ class Chains:
         self._covariance = model.covariances.at(self.state.noise)
         self.set_pace()
 
-    def _select(self, events: Tensor) -> None:
-        self.data = Data(events.repeat_interleave(self.chains, 0))
+    def _select(self, data_sets: Tensor) -> None:
+        rows = data_sets.repeat_interleave(self.chains)
+        self.data = Data(self._events[rows], self._design and self._design.select(rows))
         model, data, table = self.model, self.data, self.model.covariances
         single = isinstance(table, CovarianceTable) and model.noise.parameters
         self._noise_step = GridStep(model, data, table) if single else SearchStep(model, data)  # type: ignore[arg-type]
@@ -79,6 +83,14 @@ class Chains:
     def _update_trend(self, kernels: bool) -> None:
         state, model = self.state, self.model
         evidence = trend.gather_evidence(state, self.data, self._covariance, model)
+        if design := self.data.design:
+            found = effects.gather_effects(state, model, design, self._covariance)
+            if design.groups and kernels:
+                step_size = self.tuning.group_step
+                self._clock.adapt(
+                    step_size, effects.update_group_sd(state, model, self.data, found, step_size, self.random)
+                )
+            evidence, integrated = effects.integrate_out(state, self.data, found, evidence)
         conditional = trend.condition(evidence, state.weights, state.precision, state.logdet)
         standardised = trend.standardise(state.coefficients, conditional)
         if kernels:
@@ -86,7 +98,9 @@ class Chains:
         state.coefficients = trend.draw_coefficients(standardised, conditional, self.random).view_as(state.coefficients)
         if model.profiles > 1:
             membership.update_weights(state, evidence, model.weight_scale, self.random)
-        state.residual += state.refresh_mean(model)
+        if design:
+            effects.draw_effects(state, integrated, self.random)
+        state.residual += state.refresh_mean(model, self.data)
 
     def _update_kernels(self, evidence: trend.Evidence, conditional: trend.Conditional) -> trend.Conditional:
         turn = self.iteration // self.pace.kernel_every
@@ -145,7 +159,7 @@ class Chains:
                 setattr(part, field.name, value)
         self.iteration, self.pace = int(snapshot["iteration"]), Pace(*snapshot["pace"].tolist())
         self.random.generator.set_state(snapshot["generator"])
-        self._select(self._events[data_sets.to(device)])
+        self._select(data_sets.to(device))
         self._covariance = self.model.covariances.at(self.state.noise)
 
     def narrow(self, keep: Tensor, data_sets: Tensor) -> None:

@@ -8,7 +8,7 @@ from torch import Tensor
 from frap_torch.sampler.chains import Chains
 from frap_torch.sampler.snapshots import upgraded
 
-RECORDED = ("noise", "kernel", "coefficients", "weights")
+RECORDED = ("noise", "kernel", "coefficients", "weights", "effects", "group_scale")
 CHUNK = 64  # draws that leave the device together
 
 
@@ -87,5 +87,5 @@ class Run:
         snapshot = upgraded(snapshot, len(self.chains.model.noise.parameters))
         self.active, self.thin = snapshot["active"], snapshot["thin"]
         self._stride, self._stored, self._pending = int(self.thin.max()), int(snapshot["stored"]), []
-        self._draws = {name: snapshot[f"draws_{name}"] for name in RECORDED}
+        self._draws = {name: snapshot.get(f"draws_{name}", store) for name, store in self._draws.items()}
         self.chains.restore(snapshot, self.active)

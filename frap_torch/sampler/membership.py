@@ -35,6 +35,9 @@ def update_weights(state: State, evidence: Evidence, weight_scale: float, random
     """The weights of all series given the profiles, in place."""
     overlap = state.coefficients @ evidence.gram @ state.coefficients.mT
     precision = evidence.replicates[..., None] * overlap[:, None]
+    if evidence.lost is not None:
+        lost = evidence.lost @ state.coefficients.mT.unsqueeze(1)
+        precision -= lost.mT @ lost
     precision.diagonal(dim1=-2, dim2=-1).add_(weight_scale**-2)
     state.weights = simplex_sweep(state.weights, precision, evidence.score @ state.coefficients.mT, random)
 

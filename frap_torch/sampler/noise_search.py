@@ -57,14 +57,14 @@ class SearchStep:
     """The step for one batch of data."""
 
     def __init__(self, model: Model, data: Data) -> None:
-        self._model, self._rows, self._half_size = model, data.rows, half_dimension(model, data)
+        self._model, self._data, self._half_size = model, data, half_dimension(model, data)
         self._counts = (data.rows.view(-1, 1, 1) / 2 * model.bands.counts.unsqueeze(-1)).to(data.sign.dtype)
 
     def __call__(
         self, state: State, covariance: Covariance, tuning: Tuning, clock: Clock, random: Random
     ) -> Covariance:
         """Update the noise and the scale in place. Returns the new covariance."""
-        model, x, penalty = self._model, state.residual.flatten(1, 2), prior_quadratic(state)
+        model, x, penalty = self._model, state.residual.flatten(1, 2), prior_quadratic(state, self._data)
         walks = clock.iteration % WALK_EVERY == 1
         if walks:
             shift = torch.bmm(tuning.noise_spread, random.normal(state.noise).unsqueeze(-1)).squeeze(-1)
@@ -74,7 +74,7 @@ class SearchStep:
             proposal, rise, moving = search(density, state.noise, tuning, tuning.search_step, random)  # type: ignore[assignment]
             clock.adapt(tuning.search_step, moving, MOVING, most=1.5)
         proposed = model.covariances.at(proposal)
-        (old_fixed, old), (new_fixed, new) = (one.log_density(x, self._rows) for one in (covariance, proposed))
+        (old_fixed, old), (new_fixed, new) = (one.log_density(x, self._data.rows) for one in (covariance, proposed))
         old, new = old.add_(penalty), new.add_(penalty)
         log_prior = model.noise_prior.log_density(torch.stack([state.noise, proposal], 1)).diff().squeeze(1)
         log_ratio = (log_prior + new_fixed - old_fixed - rise).addcmul_(self._half_size, (old / new).log_())

@@ -40,7 +40,7 @@ class QuietStep:
         centre, spoke = (state.weights @ axes @ basis.T) * data.freedom[:, :, 0]
         angle = slice_angle(centre, spoke, *room(state.residual + state.mean, data), random).view(-1, 1, 1)
         state.coefficients = state.coefficients.addcmul(axes[0], 1.0 - angle.cos()).addcmul_(axes[1], angle.sin())
-        state.residual.addcmul_(self._anchored, state.refresh_mean(self._model))
+        state.residual.addcmul_(self._anchored, state.refresh_mean(self._model, data))
 
     def _draw_axes(self, state: State, covariance: Covariance, random: Random) -> Tensor:
         """The mean of delta's Gaussian, and a draw around zero from it: (2, batch, profile, coefficient)."""

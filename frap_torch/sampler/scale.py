@@ -18,19 +18,23 @@ from frap_torch.sampler.state import Data, Model, State
 def half_dimension(model: Model, data: Data) -> Tensor:
     """N / 2: (batch,)."""
     length, coefficients = model.basis.shape
-    return (data.rows * length + model.profiles * coefficients) / 2
+    effects = data.replicates.shape[1] * data.design.size if data.design else 0
+    return (data.rows * length + model.profiles * coefficients + effects) / 2
 
 
-def prior_quadratic(state: State) -> Tensor:
+def prior_quadratic(state: State, data: Data) -> Tensor:
     """The coefficients' part of q: (batch,)."""
     coefficients = state.coefficients.flatten(0, 1).unsqueeze(1)
-    return torch.bmm(coefficients, state.precision.flatten(0, 1)).mul_(coefficients).view(len(state.noise), -1).sum(1)
+    total = torch.bmm(coefficients, state.precision.flatten(0, 1)).mul_(coefficients).view(len(state.noise), -1).sum(1)
+    if data.design:
+        total += (state.effects.square() * data.effect_precision(state.group_scale)).sum((1, 2))
+    return total
 
 
 def draw_scale(state: State, quadratic: Tensor, half_size: Tensor, random: Random) -> None:
     """Multiply the latents and the mean by a draw of their scale, given q and N / 2."""
     scale = random.gamma(half_size).mul_(2.0).div_(quadratic).sqrt_().view(-1, 1, 1)
-    state.coefficients = state.coefficients * scale
+    state.coefficients, state.effects = state.coefficients * scale, state.effects * scale
     scale = scale.to(state.residual.dtype).unsqueeze(-1)
     state.residual.mul_(scale)
     state.mean = state.mean * scale

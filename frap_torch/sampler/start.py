@@ -38,6 +38,8 @@ def initial_state(model: Model, data: Data, chains: int, random: Random) -> Stat
         kernel=kernel,
         coefficients=kernel.new_zeros(precision.shape[:-1]),
         weights=exponentials / exponentials.sum(-1, keepdim=True),
+        effects=kernel.new_zeros(batch, series, data.design.size if data.design else 0),
+        group_scale=model.group_prior.quantile(_spread(-1.0, 1.0, chains, data.rows)).repeat(1, series),
         precision=precision,
         logdet=logdet,
     )
@@ -55,6 +57,7 @@ def initial_tuning(model: Model, data: Data) -> Tuning:
         kernel_centre=centre.repeat(batch, profiles, 1),
         kernel_spread=torch.diag((high - low) / 2).repeat(batch, profiles, 1, 1),
         kernel_moments=centre.new_zeros(batch, profiles, 3, 3),
+        group_step=centre.new_ones(batch, series),
         search_step=centre.new_full((batch,), 0.5),
         noise_centre=centres.repeat(batch, 1),
         noise_spread=torch.diag((highs - lows) / 2).repeat(batch, 1, 1),

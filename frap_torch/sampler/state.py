@@ -6,7 +6,7 @@ noise and one set of profiles: a single series with a single profile in `fit`, a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -14,7 +14,8 @@ from torch.fft import irfft, rfft
 
 from frap_torch.model.covariance.bands import Bands
 from frap_torch.model.covariance.interface import Covariances
-from frap_torch.model.mean.terms import Term, latent_mean
+from frap_torch.model.mean.design import Design
+from frap_torch.model.mean.terms import Term, TrendTerm, latent_mean
 from frap_torch.model.mean.trends import Trend
 from frap_torch.model.noise.family import Noise
 from frap_torch.model.priors import PriorTable
@@ -30,11 +31,11 @@ class Model:
     noise: Noise
     trend: Trend
     basis: Tensor  # (interval, coefficient): the trend's basis at the intervals that the sampler holds
-    terms: tuple[Term, ...]  # of the mean, at those intervals
-    covariances: Covariances
+    covariances: Covariances  # for that basis, followed by a column of ones if there is a `Design`
     bands: Bands
     noise_prior: PriorTable
     kernel_prior: PriorTable
+    group_prior: PriorTable
     profiles: int
     weight_scale: float  # lambda
 
@@ -42,7 +43,7 @@ class Model:
 class Data:
     """The events (batch, series, replicate, interval), in the forms that the steps use."""
 
-    def __init__(self, events: Tensor) -> None:
+    def __init__(self, events: Tensor, design: Design | None = None) -> None:
         missing = events.isnan()
         present = ~missing.all(-1, keepdim=True)
         self.sign = (2 * events - 1).masked_fill(missing, 1)
@@ -52,6 +53,18 @@ class Data:
         self.replicates = present.sum((-2, -1), dtype=torch.float64)  # (batch, series)
         self.freedom = latent_freedom(events)
         self.rows = self.replicates.sum(-1)  # (batch,)
+        self.design = design and replace(
+            design,
+            by_interval=design.by_interval * present.unsqueeze(2),
+            by_replicate=design.by_replicate * present.mT,
+        )
+        sds, groups = (design.sds, design.groups) if design else ((), 0)
+        self._fixed_precision = self.rows.new_tensor([sd**-2 for sd in sds] + [0.0] * groups)
+        self._is_group = (self._fixed_precision == 0).double()
+
+    def effect_precision(self, group_scale: Tensor) -> Tensor:
+        """The effects' prior precision: (..., series) -> (..., series, column)."""
+        return torch.addcmul(self._fixed_precision, self._is_group, (-2 * group_scale).exp_().unsqueeze(-1))
 
     def without_padding(self, residual: Tensor) -> Tensor:
         """Zero the padding, in place, so that sums over replicates leave it out."""
@@ -82,13 +95,16 @@ class State:
     kernel: Tensor  # (batch, profile, 2): log sigma, log phi
     coefficients: Tensor  # (batch, profile, coefficient)
     weights: Tensor  # (batch, series, profile)
+    effects: Tensor  # (batch, series, column): of the `Design`
+    group_scale: Tensor  # (batch, series): log group_sd
     precision: Tensor  # (batch, profile, coefficient, coefficient): the coefficients' prior at `kernel`
     logdet: Tensor  # (batch, profile): of `precision`
 
-    def refresh_mean(self, model: Model) -> Tensor:
+    def refresh_mean(self, model: Model, data: Data) -> Tensor:
         """Recompute `mean` after any of its unknowns has moved. Returns how far it fell."""
         before = self.mean
-        self.mean = latent_mean(model.terms, vars(self)).to(before.dtype)
+        terms: list[Term] = [TrendTerm(model.basis), *([data.design] if data.design else [])]
+        self.mean = latent_mean(terms, vars(self)).to(before.dtype)
         return before - self.mean
 
 

@@ -21,6 +21,7 @@ class Evidence(NamedTuple):
     gram: Tensor  # (batch, coefficient, coefficient): basis' Sigma^-1 basis
     score: Tensor  # (batch, series, coefficient): basis' Sigma^-1 (w summed over replicates)
     replicates: Tensor  # (batch, series, 1)
+    lost: Tensor | None = None  # (batch, series, column, coefficient): a root of what the effects take from `gram`
 
 
 class Conditional(NamedTuple):
@@ -37,7 +38,8 @@ class Conditional(NamedTuple):
 
 def gather_evidence(state: State, data: Data, covariance: Covariance, model: Model) -> Evidence:
     """Reduce the latents to their sufficient statistics."""
-    gram, replicates = covariance.gram(), data.replicates.unsqueeze(-1)
+    size = model.basis.shape[1]
+    gram, replicates = covariance.gram()[:, :size, :size], data.replicates.unsqueeze(-1)
     score = covariance.solve(state.residual.sum(2)).double() @ model.basis
     return Evidence(gram, score.baddbmm_(torch.bmm(state.weights * replicates, state.coefficients), gram), replicates)
 
@@ -52,7 +54,11 @@ def condition(evidence: Evidence, weights: Tensor, precision: Tensor, logdet: Te
     """Factor the coefficients' conditional. Where that fails, `log_marginal` is NaN and so rejects."""
     batch, profiles, size, _ = precision.shape
     overlap = torch.bmm(weights.mT, evidence.replicates * weights).view(batch, profiles, 1, profiles, 1)
-    root, failed = factor_precision(overlap * evidence.gram.view(batch, 1, size, 1, size), precision)
+    information = overlap * evidence.gram.view(batch, 1, size, 1, size)
+    if evidence.lost is not None:
+        lost = (weights[:, :, None, :, None] * evidence.lost.unsqueeze(3)).reshape(batch, -1, profiles * size)
+        information -= torch.bmm(lost.mT, lost).view_as(information)
+    root, failed = factor_precision(information, precision)
     score = torch.bmm(weights.mT, evidence.score).view(batch, -1, 1)
     whitened = torch.linalg.solve_triangular(root, score, upper=False)
     terms = root.diagonal(dim1=1, dim2=2).log().unsqueeze(-1).addcmul_(whitened, whitened, value=-0.5)

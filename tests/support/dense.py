@@ -12,7 +12,7 @@ VARIABLES = {
 
 
 def correlation(noise, value, length):
-    """(..., lag). For layered noise `value` is (..., 5): the three shares, the short time and H. Otherwise it is (...)."""
+    """(..., lag). For layered noise `value` is (..., 5), in the order of `VARIABLES`. Otherwise it is (...)."""
     lag, value = np.arange(length), np.asarray(value)
     if noise == "layered":
         level, curve, short, time, hurst = np.moveaxis(value[..., None], -2, 0)
