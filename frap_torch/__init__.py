@@ -10,6 +10,7 @@ from frap_torch.errors import FrapError, FrapWarning
 
 if TYPE_CHECKING:
     from frap_torch import checks, explore, plot, pyro
+    from frap_torch.analysis.arviz_groups import arviz_groups
     from frap_torch.analysis.compare.bayes_factor import bayes_factor
     from frap_torch.analysis.compare.comparison import compare
     from frap_torch.analysis.compare.dic import dic
@@ -27,6 +28,7 @@ __version__ = "0.1.0"
 
 _NAMESPACES = ("checks", "explore", "plot", "pyro")
 _HOMES = {
+    "arviz_groups": "analysis.arviz_groups",
     "bayes_factor": "analysis.compare.bayes_factor",
     "compare": "analysis.compare.comparison",
     "dic": "analysis.compare.dic",
@@ -49,6 +51,7 @@ __all__ = [
     "FrapError",
     "FrapWarning",
     "Priors",
+    "arviz_groups",
     "bayes_factor",
     "checks",
     "choose_profiles",

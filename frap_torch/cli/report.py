@@ -58,7 +58,9 @@ def write_outputs(fit: Fit, out: Path, cfg: DictConfig, task: str = "fit") -> No
         if options.html:
             seed = fit.settings["seed"] if cfg.seed is None else cfg.seed
             priors = priors_from(cfg) if options.compare_noise else None
+            log.info("Checking the fit.")
             evidence = gather(fit, options, seed=seed, device=cfg.device, priors=priors)
+            log.info("Drawing the report.")
             exports.text(PAGE, fit_page(evidence, options))
             for finding in findings(evidence):
                 log.info("%s", finding.lead)

@@ -16,6 +16,7 @@ from frap_torch.analysis.explore.estimators import hurst_estimates
 from frap_torch.analysis.explore.scales import scale_probabilities
 from frap_torch.analysis.series_axis import ratio, stacked
 from frap_torch.inference.settings import whole_number
+from frap_torch.progress import tracked
 from frap_torch.report import data_plots, style
 from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, page_look, picture, render
 
@@ -196,7 +197,7 @@ def _panels(found: Exploration, shown: list[int]) -> Section:
     blocks = omitted_panels(len(shown), len(names), "panels")
     if len(names) > 1 and shown:
         blocks.append(Text(_LEMMA_NOTE))
-    for index in shown:
+    for index in tracked(shown, "Drawing"):
         description = f"Events and exploratory statistics of {names[index]}"
         figure = _panel(found, index) if len(names) > 1 else _raster_only(found.events)
         blocks.append(picture(figure, description, title=names[index], anchor=f"series-{index}"))

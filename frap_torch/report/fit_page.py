@@ -12,6 +12,7 @@ from frap_torch.analysis.checks.discrepancies import STATISTICS
 from frap_torch.analysis.checks.predictive import MISFIT_LEVEL
 from frap_torch.analysis.compare.comparison import MARGIN, memory_of
 from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS
+from frap_torch.progress import tracked
 from frap_torch.report import check_plots, data_plots, fit_plots, style
 from frap_torch.report.evidence import UNRELIABLE, Evidence, ReportOptions, comparison_tables
 from frap_torch.report.exploration import describe, exploration_sections, name_cell, omitted_panels, series_with_panels
@@ -122,7 +123,7 @@ def _panels(evidence: Evidence, shown: list[int], options: ReportOptions) -> Sec
         note += " The chains' traces should overlap, without drift."
     blocks: list[Block] = [Text(note)] if shown else []
     blocks += omitted_panels(len(shown), len(names), "report.panels")
-    for index in shown:
+    for index in tracked(shown, "Drawing"):
         description = f"Events, fitted probability and checks of {names[index]}"
         figure = _panel(evidence, style.series_names(evidence.fit.events)[index])
         blocks.append(picture(figure, description, title=names[index], anchor=f"series-{index}"))

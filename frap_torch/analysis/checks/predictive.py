@@ -18,6 +18,7 @@ from frap_torch.errors import FrapError
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.circulant import draw_noise
+from frap_torch.progress import tracked
 
 MISFIT_LEVEL = 0.01
 FEWEST_DRAWS = 200  # with fewer, no two-sided p-value can fall below MISFIT_LEVEL
@@ -30,7 +31,8 @@ def predictive_replicates(fit: Fit, *, draws: int = 100, seed: int = 0) -> xr.Da
     draws = whole_number("draws", draws, 1)
     check_fit(fit)
     count = len(stacked(fit.events))
-    values = np.stack([np.concatenate(list(_simulate(fit, series, draws, seed))) for series in range(count)], 1)
+    each = tracked(range(count), "Simulating from the fit")
+    values = np.stack([np.concatenate(list(_simulate(fit, series, draws, seed))) for series in each], 1)
     return fit.events.expand_dims(sample=draws).copy(data=values.reshape(draws, *fit.events.shape))
 
 
@@ -51,7 +53,8 @@ def predictive_check(
     if mmpp is not None and not (isinstance(mmpp, MMPPFit) and mmpp.events.equals(events)):
         raise FrapError("mmpp must be a fit to the same events. Use mmpp=fit_mmpp(fit.events).")
     chosen = choose_scales(scales, events.sizes["interval"])
-    parts = [_check_series(fit, mmpp, series, chosen, draws, seed) for series in range(len(stacked(events)))]
+    each = tracked(range(len(stacked(events))), "Checking the fit")
+    parts = [_check_series(fit, mmpp, series, chosen, draws, seed) for series in each]
     models = ["frap"] if mmpp is None else ["frap", "mmpp"]
     axes: dict[str, dict[str, object]] = {
         "observed_conditional": {"scale": chosen},

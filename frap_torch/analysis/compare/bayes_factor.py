@@ -1,4 +1,4 @@
-"""The paper's test of H = 1/2 against H > 1/2, as a Savage-Dickey ratio.
+"""H = 1/2 against H > 1/2, as a Savage-Dickey ratio. The paper poses these hypotheses, but gives no Bayes factor.
 
 Both hypotheses share the prior on the trend, and H > 1/2 has the fit's prior cut at 1/2. The Bayes factor is then
 [P(H > 1/2 | data) / posterior density at 1/2] over the same ratio for the prior. Densities are taken on the logit
@@ -19,6 +19,7 @@ from frap_torch.errors import FrapError
 from frap_torch.inference.events import with_series
 from frap_torch.inference.results.diagnostics import ess
 from frap_torch.inference.results.fit import Fit
+from frap_torch.progress import tracked
 
 STRETCHES = 20  # the draws are cut into this many runs, taken as independent
 LEAST_VISITS = 5  # stretches that must reach each side of zero for the density there to be estimated
@@ -46,7 +47,7 @@ def bayes_factor(fit: Fit) -> xr.Dataset:
         raise FrapError(f"A Bayes factor needs at least {LEAST_DRAWS} draws; the fit has {draws[0].size}. Raise draws.")
     warn_unless_converged(fit)
     prior = prior_ratio(fit.memory_prior["memory"].to_numpy(), fit.memory_prior.to_numpy())
-    columns = zip(*(savage_dickey(chains, prior) for chains in draws), strict=True)
+    columns = zip(*(savage_dickey(chains, prior) for chains in tracked(draws, "Bayes factors")), strict=True)
     layout = xr.DataArray() if is_mixed(fit) else fit.events
     return xr.Dataset({name: by_series(np.array(x), layout) for name, x in zip(FIELDS, columns, strict=True)})
 

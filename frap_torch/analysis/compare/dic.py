@@ -34,6 +34,7 @@ from frap_torch.inference.settings import resolve_device, whole_number
 from frap_torch.model.covariance.circulant import embedding_size, embedding_spectrum
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, estimate_log_likelihood, force_for
 from frap_torch.model.noise.family import Noise
+from frap_torch.progress import tracked
 from frap_torch.sampler.randomness import make_generator
 
 DRAWS = 256
@@ -87,7 +88,7 @@ def estimate_dic(fit: Fit, draws: int, particles: int | None, seed: int, device:
     events = stacked(fit.events)
     means = (MeanDraws(fit, index) for index in range(len(events)))
     series = zip(positions.expand(len(events), -1, -1), means, events, strict=True)
-    parts = [deviances(noise, *one, chosen, particles, generator) for one in series]
+    parts = [deviances(noise, *one, chosen, particles, generator) for one in tracked(series, "DIC", total=len(events))]
     if is_mixed(fit):
         parts = [Deviances._make(sum(field) for field in zip(*parts, strict=True))]
     rows = np.array([criterion(part, one, chosen) for part, one in zip(parts, positions.numpy(), strict=True)])

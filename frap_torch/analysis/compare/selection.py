@@ -22,6 +22,7 @@ from frap_torch.inference.running.runner import run_job
 from frap_torch.inference.settings import Execution, Settings, whole_number
 from frap_torch.model.noise import compared_noises
 from frap_torch.model.priors import Priors
+from frap_torch.progress import showing_progress
 
 log = logging.getLogger("frap_torch")
 SETTINGS = tuple(declared(Settings))
@@ -67,7 +68,8 @@ def compare_noise(
             fits[noise] = finished(events, options | {"noise": noise}, "noise", priors, execution)
     if mmpp:
         fits["mmpp"] = fit_mmpp(events, seed=options.get("seed", 0))
-    return compare_fits(fits, seed=options.get("seed", 0), device=device)
+    with showing_progress(progress):
+        return compare_fits(fits, seed=options.get("seed", 0), device=device)
 
 
 def choose_profiles(
@@ -99,7 +101,8 @@ def choose_profiles(
     fits = {}
     for count in profile_counts(profiles, events.sizes.get("series", 1)):
         fits[count] = finished(events, options | {"profiles": count}, "profiles", priors, execution)
-    return compare_fits(fits, seed=seed, device=device)
+    with showing_progress(progress):
+        return compare_fits(fits, seed=seed, device=device)
 
 
 def profile_counts(profiles: Any, series: int) -> list[int]:

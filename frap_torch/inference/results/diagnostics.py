@@ -10,6 +10,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from frap_torch.model.noise import NOISES, all_variables
+from frap_torch.progress import tracked
 
 MEAN_SCALARS = ("mean_prob", "weights", "amplitude", "length_scale")
 CURVE_POINTS = 6  # intervals at which each curve is monitored
@@ -57,7 +58,7 @@ def summarise(posterior: xr.Dataset, variables: Sequence[str], level: float) -> 
     dims = [dim for dim in posterior.dims if dim not in ("chain", "draw")]
     dims = [dim for dim in dims if any(dim in posterior[name].dims for name in variables)]
     tables = []
-    for name in variables:
+    for name in tracked(variables, "Summarising", "variable"):
         draws, values = posterior[name], _columns(posterior[name])
         labels = [draws[dim].to_numpy().tolist() if dim in draws.dims else [""] for dim in dims]
         lower, upper = np.quantile(values, tails, axis=(1, 2))

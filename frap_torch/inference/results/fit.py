@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,7 @@ from frap_torch.inference.results import storage
 from frap_torch.inference.results.diagnostics import convergence, scalars, separate_models, summarise
 from frap_torch.inference.settings import completed
 from frap_torch.model.mean.trends import Trend, make_trend
+from frap_torch.progress import tracked
 
 
 def normal_cdf(x: Tensor) -> Tensor:
@@ -75,7 +76,8 @@ class Fit:
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
         parts = separate_models(self.posterior)
-        return pd.DataFrame([convergence(part) for part in parts.values()], pd.Index(list(parts), name="series"))
+        rows = [convergence(part) for part in tracked(parts.values(), "Checking convergence")]
+        return pd.DataFrame(rows, pd.Index(list(parts), name="series"))
 
     def prob_long_memory(self) -> xr.DataArray:
         """P(H > 0.5). This shows dependence; only `compare` can tell long memory from short."""
@@ -117,9 +119,12 @@ class Fit:
         trend = self.trend(times)
         return trend.copy(data=normal_cdf(torch.from_numpy(trend.to_numpy())).numpy()).rename("prob")
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file that `load` and ArviZ open. An earlier file is replaced only by a complete one."""
-        storage.write(path, self.posterior, self.events, self.settings, self.memory_prior, self.partial)
+    def save(self, path: str | os.PathLike[str], *, groups: Mapping[str, xr.Dataset] | None = None) -> None:
+        """Write a netCDF file that `load` and ArviZ open. An earlier file is replaced only by a complete one.
+
+        `groups=arviz_groups(fit)` adds what `arviz.loo` and the predictive plots need.
+        """
+        storage.write(path, self.posterior, self.events, self.settings, self.memory_prior, self.partial, groups or {})
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -10,6 +10,7 @@ import hashlib
 import io
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +34,14 @@ def write(
     settings: dict[str, Any],
     memory_prior: xr.DataArray,
     partial: bool,
+    further: Mapping[str, xr.Dataset] = {},
 ) -> None:
-    """Write the parts of a fit."""
+    """Write the parts of a fit, and further groups that `read` passes over."""
+    if not isinstance(further, Mapping) or not all(
+        str(name).isidentifier() and name not in _GROUPS and isinstance(group, xr.Dataset)
+        for name, group in further.items()
+    ):
+        raise FrapError("groups must map new names to Datasets, as the result of arviz_groups(fit) does.")
     attributes = {
         "format_version": FORMAT_VERSION,
         "inference_library": "frap_torch",
@@ -48,6 +55,7 @@ def write(
         "posterior": posterior.assign_attrs(attributes),
         "observed_data": events.to_dataset(name="events"),
         "constant_data": memory_prior.to_dataset(name="memory_prior"),
+        **further,
     }
     # HDF5 does not recover from a failed write, so it works in memory and a full disk meets only plain Python.
     image = io.BytesIO()

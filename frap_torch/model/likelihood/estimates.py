@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import torch
@@ -19,6 +20,7 @@ from torch.special import log_ndtr
 from frap_torch.model.likelihood.lookahead import guess_force
 from frap_torch.model.likelihood.particles import Step, run_filter
 from frap_torch.model.noise.family import Noise, autocovariance
+from frap_torch.progress import tracked
 
 CHUNK_PARTICLES = 2**16  # filtered together, so that they stay in a CPU's cache
 CHUNK_INTERVALS = 2**22  # replicates times intervals held at once
@@ -137,12 +139,10 @@ def filter_all(
                 result[member, row] = read(steps)[0][:, 0]
         return result
 
-    return torch.cat(
-        [
-            torch.cat([filter_chunk(these, those) for those in slices(replicates, rows)], 1)
-            for these in slices(batch, members)
-        ]
-    )
+    across = slices(replicates, rows)
+    chunks = tracked(list(product(slices(batch, members), across)), "Particle filter", "chunk")
+    parts = [filter_chunk(these, those) for these, those in chunks]
+    return torch.cat([torch.cat(parts[first : first + len(across)], 1) for first in range(0, len(parts), len(across))])
 
 
 def force_for(noise: Noise, values: Tensor, mean: Tensor, events: Tensor) -> Tensor:
