@@ -43,7 +43,11 @@ def test_arviz_cross_validates_and_plots_a_saved_fit(tmp_path, method, options, 
     predicted = opened.posterior_predictive["events"]
     assert predicted.shape == (2, 10, *fit.events.shape)
     assert (predicted.isnull() == fit.events.isnull()).all()
-    assert ft.load(tmp_path / "fit.nc").posterior.identical(fit.posterior)
+    assert predicted.dtype == opened.observed_data["events"].dtype == (np.float32 if gaps else np.int8)
+    loaded = ft.load(tmp_path / "fit.nc")
+    assert loaded.posterior.identical(fit.posterior)
+    assert loaded.events.identical(fit.events)
+    assert loaded.events.dtype == np.float32
 
 
 @pytest.fixture(scope="module")

@@ -42,6 +42,8 @@ def write(
         for name, group in further.items()
     ):
         raise FrapError("groups must map new names to Datasets, as the result of arviz_groups(fit) does.")
+    if "events" in further.get("posterior_predictive", ()):  # ArviZ's plots for 0/1 data want integers in both groups
+        events = events.astype(further["posterior_predictive"]["events"].dtype)
     attributes = {
         "format_version": FORMAT_VERSION,
         "inference_library": "frap_torch",
@@ -78,7 +80,7 @@ def read(path: str | os.PathLike[str]) -> tuple[xr.Dataset, xr.DataArray, dict[s
                 groups = {name: tree.children[name].to_dataset().load().drop_encoding() for name in _GROUPS}
                 return (
                     groups["posterior"].drop_attrs(deep=False),
-                    groups["observed_data"]["events"],
+                    groups["observed_data"]["events"].astype("float32"),
                     json.loads(tree.attrs["settings"]),
                     groups["constant_data"]["memory_prior"],
                     bool(tree.attrs["partial"]),
