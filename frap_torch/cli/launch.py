@@ -19,7 +19,7 @@ from omegaconf import DictConfig
 from frap_torch.cli.parsing.arguments import CONF, for_hydra
 from frap_torch.cli.parsing.keys import check_keys
 from frap_torch.cli.parsing.messages import EXPECTED, explain, from_launcher
-from frap_torch.cli.workers import passing_on_signals, take_gpu, this_worker
+from frap_torch.cli.workers import passing_on_signals, sharing_gpus, take_gpu, this_worker
 from frap_torch.progress import showing_progress
 
 INTERRUPTED = 130
@@ -50,7 +50,7 @@ def launch(task: str, arguments: list[str]) -> int:
 def run_hydra(task: str) -> None:
     """Hand `sys.argv` to Hydra."""
     try:
-        with passing_on_signals():
+        with passing_on_signals(), sharing_gpus():
             hydra.main(config_path=str(CONF), config_name=task, version_base="1.3")(run_task)()
     except Refusal as refusal:
         raise refusal.__cause__ or refusal from None

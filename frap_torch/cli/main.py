@@ -16,6 +16,7 @@ TASKS = {
     "simulate": "draw events from the model",
     "study": "run simulation studies",
     "collect": "gather a study's folder into tables",
+    "gpu": "check a GPU against the CPU, and time both",
 }
 USAGE = """usage: frap TASK [key=value ...]
 

@@ -8,16 +8,22 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import shutil
 import signal
+import tempfile
 import threading
 import time
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from types import FrameType
 
+from filelock import BaseFileLock, FileLock, Timeout
+
 from frap_torch.errors import FrapError
 
+PLACES = "FRAP_GPU_PLACES"  # an environment variable, which the workers inherit
 SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, name))
 
 
@@ -94,10 +100,34 @@ def this_worker() -> Worker | None:
     return Worker() if main and multiprocessing.parent_process() is not None else None
 
 
+@contextmanager
+def sharing_gpus() -> Iterator[None]:
+    """In the parent: name a folder in which the workers can claim their places. Only one with a GPU makes it."""
+    folder = os.environ[PLACES] = os.path.join(tempfile.gettempdir(), f"frap-{uuid.uuid4().hex}")
+    try:
+        yield
+    finally:
+        del os.environ[PLACES]
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@cache
+def _claim(folder: str) -> tuple[int, BaseFileLock]:
+    """The lowest place that no living worker holds. The lock, which the cache keeps, ends with the process."""
+    os.makedirs(folder, 0o700, exist_ok=True)
+    place = 0
+    while True:
+        lock = FileLock(os.path.join(folder, str(place)))
+        with suppress(Timeout):
+            lock.acquire(timeout=0)
+            return place, lock
+        place += 1
+
+
 def take_gpu(job_number: int) -> None:
-    """Make one of the machine's GPUs the current one: by worker in a pool, and otherwise by job."""
+    """Make one of the machine's GPUs the current one: by a worker's place in its pool, and otherwise by job."""
     import torch
 
     if torch.cuda.is_available():
-        worker = multiprocessing.current_process().name.rpartition("-")[2]  # they are numbered from 1
-        torch.cuda.set_device((int(worker) - 1 if worker.isdecimal() else job_number) % torch.cuda.device_count())
+        pooled = multiprocessing.parent_process() is not None and PLACES in os.environ
+        torch.cuda.set_device((_claim(os.environ[PLACES])[0] if pooled else job_number) % torch.cuda.device_count())

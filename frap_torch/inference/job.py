@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import as_events, with_series
 from frap_torch.inference.identity import identity
 from frap_torch.inference.limits import check_limits
@@ -34,11 +35,11 @@ class Job:
     ) -> None:
         self.inputs = [as_events(events) for events in inputs]
         self.settings, self.execution = settings, execution
-        self.device = torch.device(execution.device)
         if settings.profiles is not None:
             self.inputs = [with_series(events) for events in self.inputs]
         values = np.stack([with_series(events).to_numpy() for events in self.inputs])
         self.values = values if settings.profiles is not None else values.reshape(-1, 1, *values.shape[2:])
+        self.device = resolve_device(execution.device, values.size * settings.chains)
         check_limits(self.values.shape, settings, self.device)
         self.noise = get_noise(settings.noise)(values.shape[-1])
         self.trend = make_trend(settings.trend, values.shape[-1], settings.basis_size)

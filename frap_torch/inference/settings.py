@@ -12,6 +12,7 @@ from typing import Any
 import torch
 
 from frap_torch.errors import FrapError
+from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.options import Check, check_options, option, optional
 from frap_torch.model.mean.trends import TRENDS
 from frap_torch.model.noise import get_noise
@@ -35,27 +36,6 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
-def resolve_device(device: str | torch.device) -> torch.device:
-    """The torch device for `auto`, `cpu`, `cuda` or `cuda:N`."""
-    name = str(device)
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
-    if name == "cpu":
-        return torch.device("cpu")
-    kind, colon, index = name.partition(":")
-    if kind != "cuda" or (colon and not index.isdecimal()):
-        raise FrapError(f"device={name} is not known. Use auto, cpu, cuda or cuda:N.")
-    count = torch.cuda.device_count() if torch.cuda.is_available() else 0
-    if count == 0:
-        raise FrapError(
-            f"device={name} was asked for, but PyTorch {torch.__version__} finds no CUDA GPU. "
-            "Use device=cpu, or install a CUDA build of PyTorch on a machine with a GPU."
-        )
-    if index and int(index) >= count:
-        raise FrapError(f"device={name} does not exist. Use cuda:0 to cuda:{count - 1}.")
-    return torch.device("cuda", int(index) if index else torch.cuda.current_device())
-
-
 def _whole(least: int, most: int = 2**63 - 1) -> Check:
     return lambda name, value: whole_number(name, value, least, most)
 
@@ -75,6 +55,10 @@ def _dtype(name: str, value: Any) -> str:
     if (text := str(value).removeprefix("torch.")) not in DTYPES:
         raise FrapError(f"{name}={text!r} is not known. Use float32 or float64.")
     return text
+
+
+def _device(name: str, value: Any) -> str | torch.device:
+    return "auto" if str(value) == "auto" else resolve_device(value)  # a job settles `auto`, by its size
 
 
 def _file(name: str, value: Any) -> str | os.PathLike[str]:
@@ -142,7 +126,7 @@ class Execution:
     """Where and how a fit runs."""
 
     device: str | torch.device = option(
-        "auto", lambda name, value: resolve_device(value), "`auto`, `cpu`, `cuda` or `cuda:N`."
+        "auto", _device, "`cpu`, `cuda`, `cuda:N`, or `auto`, which takes a GPU unless the job is too small for one."
     )
     cores: int | None = option(
         None, optional(_whole(1, 4096)), "How many cores may share the series. By default, all that the job is allowed."

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from frap_torch.errors import FrapError
+from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import as_events
 from frap_torch.inference.limits import GB, available_memory
-from frap_torch.inference.settings import resolve_device, whole_number
+from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.circulant import draw_noise
 from frap_torch.model.noise import choose_noise
 from frap_torch.model.noise.family import Noise

@@ -27,7 +27,7 @@ def test_help_imports_nothing_slow(arguments):
 @pytest.mark.parametrize("task", TASKS)
 def test_every_task_has_a_config(task):
     with initialize_config_dir(str(CONF), version_base="1.3"):
-        assert "out" in plain(compose(task))
+        assert ("out" in plain(compose(task))) == (task != "gpu")  # which writes nothing
 
 
 def test_every_public_name_resolves():

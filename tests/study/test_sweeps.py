@@ -1,5 +1,4 @@
 import io
-import multiprocessing
 import os
 import subprocess
 import sys
@@ -12,7 +11,6 @@ from hydra import compose, initialize_config_dir
 
 from frap_torch.cli import study as task
 from frap_torch.cli.launch import CONF, explain, from_launcher
-from frap_torch.cli.workers import take_gpu
 from frap_torch.errors import FrapError
 from frap_torch.study import running
 from frap_torch.study.collecting import read_study
@@ -138,16 +136,14 @@ def test_failed_and_missing_cells_are_listed_and_then_finished(study, tmp_path, 
     assert read_study(tmp_path).cells[["status", "problem"]].to_numpy().tolist() == [["finished", ""]] * 4
 
 
-def test_gpus_are_shared_out_by_worker_or_else_by_job(study, monkeypatch):
+def test_without_a_pool_gpus_are_shared_out_by_job(study, monkeypatch):
     taken = []
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     monkeypatch.setattr(torch.cuda, "set_device", taken.append)
     monkeypatch.setattr(task, "run", lambda cfg: None)
     study("-m", "device=auto,cuda,cuda:0,cpu")
-    monkeypatch.setattr(multiprocessing, "current_process", lambda: SimpleNamespace(name="LokyProcess-2"))
-    take_gpu(4)
-    assert taken == [0, 1, 1]
+    assert taken == [0, 1]
 
 
 def test_the_gpu_preset_asks_for_a_gpu_and_requeues(configs):

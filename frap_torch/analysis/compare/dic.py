@@ -29,8 +29,9 @@ from frap_torch.analysis.posterior_draws import (
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work
 from frap_torch.analysis.series_axis import by_series, stacked
 from frap_torch.errors import FrapError
+from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.settings import resolve_device, whole_number
+from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.circulant import embedding_size, embedding_spectrum
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, estimate_log_likelihood, force_for
 from frap_torch.model.noise.family import Noise

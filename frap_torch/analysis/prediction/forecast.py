@@ -16,9 +16,10 @@ from frap_torch.analysis.posterior_draws import MeanDraws, evenly_spaced, noise_
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work, line_up
 from frap_torch.analysis.series_axis import stacked
 from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import as_events, with_series
 from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.settings import resolve_device, whole_number
+from frap_torch.inference.settings import whole_number
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, one_step_probabilities, slices
 from frap_torch.model.noise import all_variables
 from frap_torch.model.noise.family import Noise

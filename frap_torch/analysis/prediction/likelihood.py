@@ -11,8 +11,9 @@ import xarray as xr
 
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, line_up
 from frap_torch.errors import FrapWarning
+from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import as_events
-from frap_torch.inference.settings import resolve_device, whole_number
+from frap_torch.inference.settings import whole_number
 from frap_torch.model.likelihood.estimates import estimate_log_likelihood
 from frap_torch.sampler.randomness import make_generator
 

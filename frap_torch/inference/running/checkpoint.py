@@ -6,6 +6,7 @@ import json
 import os
 import zipfile
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from frap_torch.files import atomic_write, user_path
 from frap_torch.inference.identity import differences
 
 FORMAT_VERSION = 2
+UNREADABLE = (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile)
 Part = tuple[Sequence[int], dict[str, Tensor] | None]  # a group's data sets, and its snapshot once it has started
 
 
@@ -43,6 +45,13 @@ def _parts(header: dict[str, Any], arrays: dict[str, Tensor]) -> list[Part]:
     return [(data_sets, snapshot or None) for data_sets, snapshot in zip(header["groups"], snapshots, strict=True)]
 
 
+def checkpoint_device(path: str | os.PathLike[str]) -> str | None:
+    """The kind of device that a checkpoint was made on. None if there is none to read."""
+    with suppress(*UNREADABLE), user_path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        return str(json.loads(str(archive["header"]))["identity"]["device"])
+    return None
+
+
 def read_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any]) -> list[Part] | None:
     """The groups in a checkpoint of this job, or None if there is no file. The archive's checksums are verified."""
     if not user_path(path).exists():
@@ -53,7 +62,7 @@ def read_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any]) -> l
             version, stored = int(header["format_version"]), dict(header["identity"])
             arrays = {name: torch.from_numpy(archive[name]) for name in archive.files if name != "header"}
             parts = _parts(header, arrays) if version <= FORMAT_VERSION else []
-    except (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+    except UNREADABLE as error:
         raise FrapError(
             f"The checkpoint {path} is damaged, or is not a checkpoint. Nothing was changed. "
             "Delete or move it to start this run afresh."

@@ -16,12 +16,13 @@ import xarray as xr
 from frap_torch.errors import FrapError
 from frap_torch.inference.cores.budget import affordable_workers, thread_count, usable_cores
 from frap_torch.inference.cores.team import Team
+from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.job import Job
 from frap_torch.inference.limits import memory_needed
 from frap_torch.inference.results.diagnostics import meets_target, separate_models
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.running.assembly import label_results
-from frap_torch.inference.running.checkpoint import read_checkpoint, write_checkpoint
+from frap_torch.inference.running.checkpoint import checkpoint_device, read_checkpoint, write_checkpoint
 from frap_torch.inference.running.groups import Draws, Group, form_groups, joined, latents_of_one
 from frap_torch.inference.running.interrupts import STOP_SIGNALS, HeldSignals
 from frap_torch.inference.running.stretches import Stretches
@@ -63,6 +64,8 @@ class Runner:
 
     def __init__(self, job: Job, finished: Rule | None) -> None:
         self._job, self._path = job, job.execution.checkpoint
+        if self._path and job.execution.device == "auto" and torch.cuda.is_available():
+            job.device = resolve_device(checkpoint_device(self._path) or job.device)  # it goes on where it began
         self._identity = {**job.identity(), "device": job.device.type}  # random streams differ between kinds of device
         stored = read_checkpoint(self._path, self._identity) if self._path else None
         groups = [replace(Group.unstarted(job, members), snapshot=snapshot) for members, snapshot in stored or []]

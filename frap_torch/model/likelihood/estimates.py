@@ -17,12 +17,12 @@ import torch
 from torch import Tensor
 from torch.special import log_ndtr
 
+from frap_torch.model.likelihood.chunks import chunk_particles
 from frap_torch.model.likelihood.lookahead import guess_force
 from frap_torch.model.likelihood.particles import Step, run_filter
 from frap_torch.model.noise.family import Noise, autocovariance
 from frap_torch.progress import tracked
 
-CHUNK_PARTICLES = 2**16  # filtered together, so that they stay in a CPU's cache
 CHUNK_INTERVALS = 2**22  # replicates times intervals held at once
 CHUNK_FACTORS = 2**20  # sets of values times intervals held at once
 
@@ -122,7 +122,7 @@ def filter_all(
     """Filter chunk by chunk, and repeat carefully the replicates for which float32 was too coarse."""
     run = partial(run_filter, noise, runs=runs, particles=particles)
     batch, replicates, length = mean.shape
-    rows = max(1, min(CHUNK_PARTICLES // (runs * particles), CHUNK_INTERVALS // length))
+    rows = max(1, min(chunk_particles(mean.device) // (runs * particles), CHUNK_INTERVALS // length))
     members = max(1, min(rows // replicates, CHUNK_FACTORS // length))
 
     def filter_chunk(these: slice, those: slice) -> Tensor:

@@ -136,7 +136,7 @@ def test_chunks_keep_each_member_with_its_replicates(monkeypatch):
     values, events = [0.3, 0.6, 0.9], simulate("fgn", 0.7, 0.0, 5, 20)
     mean = np.linspace(-1, 1, 15).reshape(3, 5, 1)
     whole = estimate("fgn", values, mean, events)
-    monkeypatch.setattr(estimates, "CHUNK_PARTICLES", 4096)
+    monkeypatch.setattr(estimates, "chunk_particles", lambda device: 4096)
     parts = estimate("fgn", values, mean, events)
     assert ((whole.value - parts.value).abs() < 5 * (whole.variance + parts.variance).sqrt()).all()
 

@@ -1,0 +1,59 @@
+"""`frap gpu`."""
+
+from __future__ import annotations
+
+import logging
+import math
+import platform
+
+import torch
+from omegaconf import DictConfig, OmegaConf
+
+from frap_torch import __version__
+from frap_torch.errors import FrapError
+from frap_torch.inference.devices import GPU_LATENTS, resolve_device
+from frap_torch.inference.limits import GB
+from frap_torch.inference.settings import Settings, whole_number
+from frap_torch.study.device_check import CPU, TIMED, DeviceCheck
+
+log = logging.getLogger("frap_torch")
+
+
+def run(cfg: DictConfig) -> None:
+    """Check the GPU, and print Markdown to paste into a report."""
+    device = resolve_device(cfg.device)
+    check = DeviceCheck(device=device, **{key: cfg[key] for key in ("chains", "iterations", "seconds", "seed")})
+    sizes = [whole_number("series", one, 1) for one in (cfg.series if OmegaConf.is_list(cfg.series) else [cfg.series])]
+    outcomes = list(check.outcomes())  # first, so that nothing they log falls between the rows
+    versions = f"frap_torch {__version__}, torch {torch.__version__}, Python {platform.python_version()}"
+    log.info("\n%s, %s %s.\n%s\n", versions, platform.system(), platform.machine(), _describe(device))
+    _head("Check against the CPU", "Result", "Detail")
+    for outcome in outcomes:
+        _row(outcome.check, "passed" if outcome.passed else "FAILED", outcome.detail)
+    chains, other = Settings().chains, "GPU" if device.type == "cuda" else "CPU again"
+    log.info("\nMilliseconds for an iteration. A series is %d x %d, with %d chains.\n", *TIMED.values(), chains)
+    _head("Series", "One CPU core", other, "Ratio", "With a GPU, `auto` takes")
+    for series in sizes:
+        times = [check.milliseconds(series, place) for place in (CPU, device)]
+        ratio = f"{times[0] / times[1]:.1f}" if times[0] and times[1] else ""
+        auto = "GPU" if series * chains * math.prod(TIMED.values()) >= GPU_LATENTS else "CPU"
+        _row(f"{series:,}", *("too large" if time is None else f"{time:.1f}" for time in times), ratio, auto)
+    if failed := sum(not outcome.passed for outcome in outcomes):
+        raise FrapError(f"{failed} of the checks failed on {device}. Use device=cpu, and report the tables above.")
+
+
+def _describe(device: torch.device) -> str:
+    if device.type == "cuda":
+        card = torch.cuda.get_device_properties(device)
+        return f"GPU: {card.name} ({device}), {card.total_memory / GB:.0f} GB, CUDA {torch.version.cuda}."
+    why = "device=cpu was asked for" if torch.cuda.is_available() else "No GPU was found"
+    return f"{why}, so the CPU stands in for it. These tables say nothing about a GPU."
+
+
+def _row(*cells: str) -> None:
+    log.info("| %s |", " | ".join(" ".join(cell.split()).replace("|", "\\|") for cell in cells))
+
+
+def _head(*cells: str) -> None:
+    _row(*cells)
+    log.info("%s|", "|---" * len(cells))
