@@ -40,7 +40,7 @@ def fit(
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_seconds: float = 60.0,
 ) -> Fit:
-    """Fit the FRAP model to each series, all in one batch. Ctrl-C returns the draws so far, marked as partial.
+    """Fit the FRAP model to each series, in batches over the cores. Ctrl-C returns the draws so far, marked as partial.
 
     Args:
         events: 0, 1 or NaN (unrecorded), as (series, replicate, interval), (replicate, interval) or (interval,):

@@ -28,7 +28,7 @@ PRIOR_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 class Job:
-    """One batch. Each entry of `inputs` holds events of the same shape, and gives one result."""
+    """The data sets of one call. Each entry of `inputs` holds events of the same shape, and gives one result."""
 
     def __init__(
         self, inputs: Sequence[Any], settings: Settings, priors: Priors | Mapping[str, Any] | None, execution: Execution

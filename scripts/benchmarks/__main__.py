@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from benchmarks import cases, commands, gibbs, pyro_nuts, scaling
+from benchmarks import cases, commands, cores, gibbs, pyro_nuts, scaling
 
 BATCHES = {4: 6000, 64: 800}  # chains, and draws for each
 NUTS_SECONDS = (80, 240)  # for each ordinary case, and longer if its ESS is still under 100
@@ -20,10 +20,10 @@ NUTS_SECONDS = (80, 240)  # for each ordinary case, and longer if its ESS is sti
 @contextmanager
 def one_core() -> Iterator[None]:
     """Keep XLA, which ignores the thread variables, to one core as well."""
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
     yield
-    os.sched_setaffinity(0, cores)
+    os.sched_setaffinity(0, allowed)
 
 
 def nuts() -> None:
@@ -89,6 +89,7 @@ def floor() -> None:
 def main() -> None:
     """Run the parts that are asked for."""
     parts = {"nuts": nuts, "hard": hard, "models": models, "pyro": pyro, "floor": floor, "scaling": scaling.report}
+    parts["cores"] = cores.report
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} and commands (default: nuts hard)")
     parser.add_argument("--data", type=Path, help="the file that `commands` fits (default: the bundled example)")
