@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from frap_torch.inference.cores.budget import thread_count
 from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import as_events, with_series
 from frap_torch.inference.identity import identity
@@ -30,6 +31,7 @@ PRIOR_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 class Job:
     """The data sets of one call. Each entry of `inputs` holds events of the same shape, and gives one result."""
 
+    @thread_count(1)  # the priors' tables are small
     def __init__(
         self, inputs: Sequence[Any], settings: Settings, priors: Priors | Mapping[str, Any] | None, execution: Execution
     ) -> None:
@@ -72,6 +74,7 @@ class Job:
         events = torch.from_numpy(np.ascontiguousarray(self.values[..., held])).to(device, dtype)
         return Chains(model, events, settings.chains, settings.warmup, settings.seed, design)
 
+    @thread_count(1)
     def described(self) -> dict[str, Any]:
         """The settings, and each prior's quantiles at `PRIOR_LEVELS`, as plain values."""
         levels = torch.tensor(PRIOR_LEVELS, dtype=torch.float64, device="cpu")
