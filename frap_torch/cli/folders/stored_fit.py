@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from omegaconf import DictConfig
 
@@ -55,7 +56,7 @@ def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: 
 def _finished(path: Path, job: Job) -> Fit:
     result = load(path)
     difference = differences(identity([result.events], result.settings), job.identity())
-    difference = difference or _other_labels(result.events, job.inputs[0])
+    difference = difference or other_labels(result.events, job.inputs[0])
     if difference or result.partial:
         raise FrapError(
             f"{path} holds another fit: {difference or 'it is partial'}. It was left as it is. "
@@ -65,15 +66,17 @@ def _finished(path: Path, job: Job) -> Fit:
     return result
 
 
-def _other_labels(stored: xr.DataArray, wanted: xr.DataArray) -> str:
+def other_labels(stored: xr.DataArray, wanted: xr.DataArray) -> str:
     """The first label that differs, in words. Labels leave the draws alone, but the stored ones would be reported."""
     for name in TIME_LABELS:
-        if (there := stored.attrs.get(name)) != (now := wanted.attrs.get(name)):
-            return f"{name} is {there or 'not set'} there and {now or 'not set'} now"
+        if (old := stored.attrs.get(name, "not set")) != (new := wanted.attrs.get(name, "not set")):
+            return f"{name} is {old} there and {new} now"
     for axis in (axis for axis in wanted.coords if axis in stored.coords):
-        for there, now in zip(*(x[axis].to_numpy().astype(str).ravel() for x in (stored, wanted)), strict=False):
-            if there != now:
-                return f"{axis} {there} there is {now} now"
+        there, now = (pd.Series(x[axis].to_numpy().ravel()).astype(object) for x in (stored, wanted))
+        if len(there) != len(now):
+            return f"the labels {axis} differ"
+        if (differs := (there != now) & (there.notna() | now.notna())).any():
+            return f"{axis} {there[differs].iloc[0]} there is {now[differs].iloc[0]} now"
     return ""
 
 

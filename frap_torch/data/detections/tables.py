@@ -18,7 +18,9 @@ from frap_torch.data.time.parsing import find_stamp
 from frap_torch.errors import FrapError
 
 _TABLE = re.compile(r"[^.~].*\.(csv|tsv|txt|xlsx)(\.(gz|bz2|xz))?", re.IGNORECASE)
-_BESIDE_BIRDNET = re.compile(r".*(analysis_params\.csv|\.list\.txt|species_list\.txt|error_log\.txt)", re.IGNORECASE)
+_BESIDE_BIRDNET = re.compile(
+    r".*((analy[sz]\w*|train)[_-]params\.csv|(\.|species_)list\.txt|error_log\.txt)", re.IGNORECASE
+)
 _COUNTS = ("value", "count", "present", "presence", "detected")
 _ALWAYS = ("series", "scientific", "site", "recorder", "folder", "latitude", "longitude", "zone")
 

@@ -3,10 +3,12 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import frap_torch as ft
 from frap_torch.cli.folders.exports import check_exports, exporting
+from frap_torch.cli.folders.stored_fit import other_labels
 
 RELEASED = Path(__file__).parent / "stored" / "0.1.0"
 STUDY = Path(__file__).parents[2] / "study" / "stored" / "format-1"
@@ -116,6 +118,16 @@ def test_other_labels_are_another_fit(frap, out, tmp_path, old, new, more, cause
     status, message = frap(*FIT, *more)
     assert status == 2
     assert cause in message
+
+
+def test_times_are_the_same_labels_in_any_unit():
+    times = np.array(["2024-05-01T05:00", "NaT"], "datetime64[us]")
+    first, same, later = (
+        ft.simulate(length=4, replicates=2).assign_coords(opens=("replicate", opens))
+        for opens in (times, times.astype("datetime64[ns]"), times + np.timedelta64(1, "h"))
+    )
+    assert other_labels(first, same) == ""
+    assert other_labels(first, later) == "opens 2024-05-01 05:00:00 there is 2024-05-01 06:00:00 now"
 
 
 @pytest.mark.parametrize(
