@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from frap_torch.analysis.compare.comparison import compare
     from frap_torch.analysis.compare.dic import dic
     from frap_torch.analysis.compare.selection import choose_profiles, compare_noise
+    from frap_torch.analysis.memory.assessment import assess_memory
     from frap_torch.analysis.mmpp.fit import fit_mmpp
     from frap_torch.analysis.prediction.forecast import forecast
     from frap_torch.analysis.prediction.likelihood import log_likelihood
@@ -29,6 +30,7 @@ __version__ = "0.1.0"
 _NAMESPACES = ("checks", "explore", "plot", "pyro")
 _HOMES = {
     "arviz_groups": "analysis.arviz_groups",
+    "assess_memory": "analysis.memory.assessment",
     "bayes_factor": "analysis.compare.bayes_factor",
     "compare": "analysis.compare.comparison",
     "dic": "analysis.compare.dic",
@@ -52,6 +54,7 @@ __all__ = [
     "FrapWarning",
     "Priors",
     "arviz_groups",
+    "assess_memory",
     "bayes_factor",
     "checks",
     "choose_profiles",

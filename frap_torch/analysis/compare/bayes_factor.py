@@ -23,7 +23,8 @@ from frap_torch.progress import tracked
 
 STRETCHES = 20  # the draws are cut into this many runs, taken as independent
 LEAST_VISITS = 5  # stretches that must reach each side of zero for the density there to be estimated
-BANDWIDTH = 0.75  # in posterior sds
+BANDWIDTH = 0.3  # in posterior sds, at most
+NEAREST_SHARE = 0.12  # and no more draws than these lie within one bandwidth of zero, so that a spike there is resolved
 LEAST_DRAWS = 100
 LEAST_PRIOR_SHARE = 0.2  # with less above zero, draws that stay below it may be the prior's doing
 FIELDS = ("bayes_factor", "kind", "mcse")
@@ -35,7 +36,8 @@ def bayes_factor(fit: Fit) -> xr.Dataset:
     `kind` says how to read `bayes_factor`. An "estimate" comes with its `mcse`. When the draws hardly cross 1/2 the
     density there is unknown, and the value is a "lower bound" or an "upper bound".
 
-    A large value shows dependence, not long memory: short memory gives one too. `compare` tells them apart.
+    A large value shows dependence, not long memory: short memory gives one too, unless the noise is layered.
+    `assess_memory` tells them apart.
     """
     check_fit(fit)
     noise = noise_of(fit)
@@ -46,10 +48,15 @@ def bayes_factor(fit: Fit) -> xr.Dataset:
     if draws[0].size < LEAST_DRAWS:
         raise FrapError(f"A Bayes factor needs at least {LEAST_DRAWS} draws; the fit has {draws[0].size}. Raise draws.")
     warn_unless_converged(fit)
-    prior = prior_ratio(fit.memory_prior["memory"].to_numpy(), fit.memory_prior.to_numpy())
+    prior = ratio_of(fit.memory_prior)
     columns = zip(*(savage_dickey(chains, prior) for chains in tracked(draws, "Bayes factors")), strict=True)
     layout = xr.DataArray() if is_mixed(fit) else fit.events
     return xr.Dataset({name: by_series(np.array(x), layout) for name, x in zip(FIELDS, columns, strict=True)})
+
+
+def ratio_of(memory_prior: xr.DataArray) -> float:
+    """`prior_ratio` for a fit's tabulated prior."""
+    return prior_ratio(memory_prior["memory"].to_numpy(), memory_prior.to_numpy())
 
 
 def prior_ratio(grid: np.ndarray, log_density: np.ndarray) -> float:
@@ -85,9 +92,11 @@ def savage_dickey(chains: np.ndarray, prior: float) -> tuple[float, str, float]:
 def posterior_ratio(draws: np.ndarray) -> float:
     """The share of draws above zero over their density at zero.
 
-    The density is a local fit of a normal curve, so unlike a plain kernel estimate it is not inflated in a tail.
+    The density is a local fit of a normal curve, so unlike a plain kernel estimate it is not inflated in a tail. The
+    window is narrow because layered noise gives posteriors with a shoulder, a cliff or two modes.
     """
-    weights = np.exp(-0.5 * (draws / (BANDWIDTH * draws.std())) ** 2)
+    width = min(BANDWIDTH * draws.std(), np.quantile(abs(draws), NEAREST_SHARE))
+    weights = np.exp(-0.5 * (draws / width) ** 2)
     centre = np.average(draws, weights=weights)
     variance = np.average((draws - centre) ** 2, weights=weights)
     density = weights.mean() * np.exp(-0.5 * centre**2 / variance) / np.sqrt(2 * np.pi * variance)
@@ -99,7 +108,8 @@ def least_posterior_ratio(chains: np.ndarray) -> float:
 
     The density at zero is then at most the mean density between zero and a low quantile.
     """
-    effective = float(np.clip(np.nan_to_num(ess(chains[None])[0]), 2, chains.size))
+    slower = np.minimum(ess(chains[None]), ess(chains[None], "tail"))[0]
+    effective = float(np.clip(np.nan_to_num(slower), 2, chains.size))
     positive = chains[chains > 0]
     edge = np.quantile(positive, 1 / effective)
     return float(positive.size / chains.size * edge / beta.ppf(0.95, 2, effective - 1))

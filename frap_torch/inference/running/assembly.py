@@ -26,7 +26,7 @@ def label_results(job: Job, run: Run | Draws, partial: bool) -> list[Fit]:
         draws = run.draws()
     if not all(values.isfinite().all() for values in draws.values()):
         raise FrapError("The sampler met numbers that are not finite. Use dtype=float64, or less extreme priors.")
-    prior, share, results = _memory_prior(job), len(job.values) // len(job.inputs), []
+    prior, share, results = memory_prior(job), len(job.values) // len(job.inputs), []
     for index, events in enumerate(job.inputs):
         rows = slice(index * share, (index + 1) * share)
         own = {name: values[rows] for name, values in draws.items()}
@@ -36,7 +36,7 @@ def label_results(job: Job, run: Run | Draws, partial: bool) -> list[Fit]:
     return results
 
 
-def _memory_prior(job: Job) -> xr.DataArray:
+def memory_prior(job: Job) -> xr.DataArray:
     """The log prior density of the focus parameter's position; standard normal for noise without one."""
     grid, noise = job.noise_prior.grid[::8].numpy(), job.noise
     density = -(grid**2 + np.log(2 * np.pi)) / 2

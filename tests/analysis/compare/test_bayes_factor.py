@@ -26,6 +26,31 @@ def test_estimates_are_unbiased_and_know_their_error(score):
     assert abs(np.log(np.mean(np.array(errors) / values) / logs.std())) < 4 / np.sqrt(120)
 
 
+# Mixtures of normals, as (weight, mean, sd), shaped like the posteriors of logit H under layered noise.
+SHAPES = {
+    "shoulder": [(0.15, 0, 1), (0.85, 1.2, 0.25)],
+    "skewed": [(0.3, 0.2, 0.9), (0.7, 1, 0.3)],
+    "far peak": [(0.1, 0, 1), (0.9, 1.7, 0.2)],
+    "spike at zero": [(0.4, 0, 0.1), (0.6, -0.4, 0.9)],
+    "cliff": [(0.5, -0.1, 0.15), (0.45, -0.6, 0.5), (0.05, 0, 1)],
+    "two modes": [(0.3, -0.7, 0.4), (0.7, 1.3, 0.3)],
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_skewed_and_two_moded_posteriors_leave_a_bias_below_the_stated_error(shape):
+    weights, means, sds = np.array(SHAPES[shape]).T
+    grid = np.linspace(-6, 6, 6001)
+    cumulative = stats.norm.cdf(grid[:, None], means, sds) @ weights
+    truth = (stats.norm.sf(0, means, sds) @ weights) / (stats.norm.pdf(0, means, sds) @ weights)
+    runs = [savage_dickey(np.interp(stats.norm.cdf(chains(0, 1, seed)), cumulative, grid), 1) for seed in range(40)]
+    values, kinds, errors = map(np.array, zip(*runs, strict=True))
+    logs = np.log(values / truth)
+    assert set(kinds) == {"estimate"}
+    assert abs(logs.mean()) < np.mean(errors / values) + 3 * logs.std() / np.sqrt(40)
+    assert np.mean(logs > 2 * errors / values) <= 0.1  # what a false `long` would need
+
+
 @pytest.mark.parametrize("score", [3.6, 4.5, 12])
 def test_far_above_one_half_there_is_only_a_lower_bound(score):
     for seed in range(10):

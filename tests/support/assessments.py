@@ -1,0 +1,42 @@
+"""Layered fits whose posteriors are made up, so that their verdicts are known."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+import frap_torch as ft
+from frap_torch.inference.job import Job
+from frap_torch.inference.running.assembly import memory_prior
+from frap_torch.inference.settings import Execution, Settings
+
+# The mean and sd of logit H, and the long layer's share.
+POSTERIORS = {"long": (1.5, 0.2, 0.5), "not long": (0.0, 0.05, 0.5), "cannot tell": (0.5, 0.8, 0.5)}
+
+
+def posterior(centre, sd, long_share, *, length=40, draws=500, seed=0, level=0.2, rate=0.3):
+    """Independent draws for one series."""
+    random = np.random.default_rng(seed)
+
+    def near(value, *more):
+        return ("chain", "draw", "interval")[: 2 + len(more)], value * random.uniform(0.99, 1.01, (4, draws, *more))
+
+    values = {"level_share": level, "curve_share": 0.01, "short_share": 0.99 - level - long_share, "short_time": 4}
+    variables = {name: near(x) for name, x in (values | {"mean_prob": rate, "amplitude": 1, "length_scale": 1}).items()}
+    variables["hurst"] = ("chain", "draw"), expit(random.normal(centre, sd, (4, draws)))
+    return xr.Dataset(variables | {"prob": near(rate, length)}, {"thin": 1})
+
+
+@cache
+def _template():
+    job = Job([np.eye(2)], Settings(noise="layered"), None, Execution(device="cpu"))
+    return ft.Fit(xr.Dataset(), xr.DataArray(), job.described(), memory_prior(job), False)
+
+
+def layered_fit(events, verdicts):
+    """A fit of the events that gives each series its verdict."""
+    parts = [posterior(*POSTERIORS[one], length=events.sizes["interval"], seed=k) for k, one in enumerate(verdicts)]
+    joined = xr.concat(parts, events["series"]).transpose("chain", "draw", ...) if events.ndim == 3 else parts[0]
+    return replace(_template(), posterior=joined, events=events)
