@@ -27,7 +27,7 @@ def test_a_long_stage_counts_its_items_only_when_asked(impatient, capsys):
 
 @pytest.mark.parametrize("shown", [True, False])
 def test_the_commands_follow_their_stages_after_sampling(impatient, frap, monkeypatch, shown):
-    monkeypatch.setattr(estimates, "CHUNK_PARTICLES", 256)
+    monkeypatch.setattr(estimates, "chunk_particles", lambda device: 256)
     frap("simulate", "series=2", "length=8", "replicates=2", "out=.")
     quick = ["data.path=events.csv", "sampler.warmup=4", "sampler.draws=8", "basis_size=1", "report.panels=2"]
     status, output = frap("mixed", *quick, "profiles=[1,2]", "report.html=false", f"progress={shown}")

@@ -10,6 +10,7 @@ from typing import Any
 import torch
 
 from frap_torch.errors import FrapWarning
+from frap_torch.inference.cores.choice import using_cores
 from frap_torch.inference.job import Job
 from frap_torch.inference.options import chosen, documented
 from frap_torch.inference.results.cautions import cautions
@@ -86,6 +87,8 @@ def fit_mixed(
 def _fit(arguments: dict[str, Any]) -> Fit:
     job = Job([arguments["events"]], chosen(Settings, arguments), arguments["priors"], chosen(Execution, arguments))
     (result,) = run_job(job)
-    for message in cautions(result):
+    with using_cores(job.execution.cores):
+        messages = cautions(result)
+    for message in messages:
         warnings.warn(message, FrapWarning, stacklevel=3)
     return result

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -15,6 +16,7 @@ from frap_torch.analysis.mmpp.fit import MMPPFit
 from frap_torch.analysis.posterior_draws import MeanDraws, check_fit, is_mixed, noise_draws, noise_of
 from frap_torch.analysis.series_axis import by_series, ratio, stacked
 from frap_torch.errors import FrapError
+from frap_torch.inference.cores.spread import spread
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.circulant import draw_noise
@@ -53,8 +55,8 @@ def predictive_check(
     if mmpp is not None and not (isinstance(mmpp, MMPPFit) and mmpp.events.equals(events)):
         raise FrapError("mmpp must be a fit to the same events. Use mmpp=fit_mmpp(fit.events).")
     chosen = choose_scales(scales, events.sizes["interval"])
-    each = tracked(range(len(stacked(events))), "Checking the fit")
-    parts = [_check_series(fit, mmpp, series, chosen, draws, seed) for series in each]
+    check = partial(_check_series, fit, mmpp, scales=chosen, draws=draws, seed=seed)
+    parts = spread(check, range(len(stacked(events))), "Checking the fit", size=fit.posterior.nbytes)
     models = ["frap"] if mmpp is None else ["frap", "mmpp"]
     axes: dict[str, dict[str, object]] = {
         "observed_conditional": {"scale": chosen},

@@ -13,6 +13,7 @@ from frap_torch.analysis.compare.comparison import Comparison, Model, compare_fi
 from frap_torch.analysis.compare.dic import check_draws
 from frap_torch.analysis.mmpp.fit import fit_mmpp
 from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.inference.cores.choice import using_cores
 from frap_torch.inference.events import as_events
 from frap_torch.inference.job import Job
 from frap_torch.inference.options import chosen, declared
@@ -136,6 +137,8 @@ def finished(events: Any, options: dict[str, Any], varied: str, priors: Any, exe
     (result,) = run_job(job)
     if result.partial:
         raise KeyboardInterrupt
-    for message in cautions(result):
+    with using_cores(execution.cores):
+        messages = cautions(result)
+    for message in messages:
         warnings.warn(f"With {label}: {message}", FrapWarning, stacklevel=3)
     return result

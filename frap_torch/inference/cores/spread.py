@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from frap_torch.inference.cores.budget import affordable_workers, thread_count, usable_cores
-from frap_torch.inference.cores.team import Team
+from frap_torch.inference.cores.team import BYTES_PER_SECOND, Team
 from frap_torch.progress import tracked
 
 Item = TypeVar("Item")
@@ -18,22 +18,23 @@ WORTH_SENDING = 0.2  # seconds of work, for a worker that is there already
 
 
 def spread(
-    function: Callable[[Item], Result], items: Iterable[Item], label: str, *, cores: int | None = None
+    function: Callable[[Item], Result], items: Iterable[Item], label: str, *, size: int = 0, cores: int | None = None
 ) -> list[Result]:
     """`[function(item) for item in tracked(items, label)]`, with workers if it takes long enough.
 
-    Each worker gets a copy of the function, which may be a closure, so what is large belongs in the items. The
-    function must not change anything, or use global random state. It has one thread of torch, wherever it runs.
+    Each worker gets a copy of the function, which may be a closure; `size` is the bytes that it holds, if they are
+    many. It must not change anything, or use global random state. It has one thread of torch, wherever it runs.
     """
     tasks, results = list(enumerate(items)), dict[int, Result]()
     most, start = usable_cores(cores) - 1, time.monotonic()
-    most = most and min(most, affordable_workers())
+    most = most and min(most, affordable_workers(3 * size, size))  # copies are made on the way
     with Team(partial(_numbered, function), tasks, results.update, __name__) as team, thread_count(1):
         for count in tracked(range(1, len(tasks) + 1), label):
             while len(results) < count:
                 team.work(lambda: False)
             left = len(tasks) - len(results)
-            if (seconds_left := (time.monotonic() - start) / len(results) * left) > WORTH_SENDING:
+            seconds_left = (time.monotonic() - start) / len(results) * left
+            if seconds_left > WORTH_SENDING + size / BYTES_PER_SECOND:
                 team.grow(min(most, left - 1), start=seconds_left > WORTH_STARTING)
     return [results[number] for number in range(len(tasks))]
 

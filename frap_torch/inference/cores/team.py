@@ -20,6 +20,7 @@ from frap_torch.inference.cores.processes import Worker, engage
 from frap_torch.inference.cores.worker import LEARN, STOP, WORK
 
 WAIT_SECONDS = 0.1
+BYTES_PER_SECOND = 2e8  # at which data travel to a worker and back
 log = logging.getLogger("frap_torch")
 
 

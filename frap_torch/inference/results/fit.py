@@ -17,11 +17,11 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from frap_torch.errors import FrapError
+from frap_torch.inference.cores.spread import spread
 from frap_torch.inference.results import storage
 from frap_torch.inference.results.diagnostics import convergence, scalars, separate_models, summarise
 from frap_torch.inference.settings import completed
 from frap_torch.model.mean.trends import Trend, make_trend
-from frap_torch.progress import tracked
 
 
 def normal_cdf(x: Tensor) -> Tensor:
@@ -76,7 +76,7 @@ class Fit:
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
         parts = separate_models(self.posterior)
-        rows = [convergence(part) for part in tracked(parts.values(), "Checking convergence")]
+        rows = spread(convergence, parts.values(), "Checking convergence")
         return pd.DataFrame(rows, pd.Index(list(parts), name="series"))
 
     def prob_long_memory(self) -> xr.DataArray:

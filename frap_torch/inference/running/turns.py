@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from frap_torch.inference.cores.budget import thread_count
+from frap_torch.inference.cores.team import BYTES_PER_SECOND
 from frap_torch.inference.job import Job
 from frap_torch.inference.running.groups import Draws, Group, latents_of_one, part_of
 from frap_torch.sampler.loop import Run
@@ -19,7 +20,6 @@ Judge = Callable[[Job, Draws], bool]  # whether the job of one data set is finis
 SHORTEST_SECONDS = 0.4
 PER_OVERHEAD = 30  # a turn lasts this many times as long as setting it up takes
 LATENTS_PER_THREAD = 250_000  # with fewer, torch's threads gain little on idle cores and lose much on busy ones
-BYTES_PER_SECOND = 2e8  # at which a snapshot travels to a worker and back
 
 
 class Turns:

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from frap_torch.inference import cgroups
-from frap_torch.inference.cores import budget
+from frap_torch.inference.cores import budget, spread
 from frap_torch.inference.cores.budget import usable_cores
 
 
@@ -60,3 +60,11 @@ def test_quotas_chosen_threads_and_sweeps_limit_them(monkeypatch, owner, name, v
 def test_workers_must_fit_in_memory(monkeypatch):
     monkeypatch.setattr(budget, "available_memory", lambda device: 3.1e9)
     assert [budget.affordable_workers(0.6e9, reserved) for reserved in (0, 1e9, 4e9)] == [3, 2, 0]
+
+
+def test_a_commands_choice_reaches_its_checks(frap, monkeypatch):
+    seen = []
+    monkeypatch.setattr(spread, "usable_cores", lambda asked: seen.append(usable_cores(asked)) or 1)
+    assert frap("fit", "cores=3", "sampler.warmup=4", "sampler.draws=4", "report.html=false")[0] == 0
+    assert set(seen) == {3}
+    assert "cores must be a whole number" in frap("fit", "cores=0")[1]

@@ -3,13 +3,16 @@ import subprocess
 import threading
 import time
 import warnings
+from dataclasses import replace
 
 import pytest
 
 import frap_torch as ft
 from frap_torch.inference.cores import processes
 from frap_torch.inference.cores import spread as module
+from frap_torch.inference.cores.choice import using_cores
 from frap_torch.inference.cores.spread import spread
+from frap_torch.inference.cores.team import Team
 
 PARENT = os.getpid()
 
@@ -99,3 +102,37 @@ def test_an_idle_worker_ends(monkeypatch):
 
 def test_no_items_give_no_results():
     assert spread(abs, [], "Working", cores=2) == []
+
+
+@pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
+def test_the_checks_of_a_fit_are_the_same_in_a_worker(quick, monkeypatch):
+    many = ft.simulate(hurst=0.7, length=24, replicates=5, series=4)
+    fit, mmpp = quick(many), ft.fit_mmpp(many)
+    alone = ft.checks.predictive_check(fit, mmpp=mmpp, draws=200), fit.diagnostics()
+    work = Team.work
+    # Once there is a worker, this process leaves all to it.
+    monkeypatch.setattr(Team, "work", lambda self, stop: leave(self) if self._workers else work(self, stop))
+
+    def leave(team):
+        assert not team._failure
+        with team._changed:
+            team._own = team._add(team._own)
+            team._changed.wait(0.01)
+
+    with using_cores(2):
+        assert ft.checks.predictive_check(fit, mmpp=mmpp, draws=200).identical(alone[0])
+        assert replace(fit).diagnostics().equals(alone[1])
+    assert processes._workers
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_fork_neither_uses_nor_ends_the_parents_workers(in_a_worker, tmp_path):
+    before = {process for _, process in spread(in_a_worker(int), range(5), "Working", cores=2)}
+    if (child := os.fork()) == 0:
+        inherited = len(processes._workers)
+        processes.dismiss_all()
+        os._exit(inherited)
+    assert os.waitpid(child, 0)[1] == 0
+    (tmp_path / "begun").unlink()
+    assert {process for _, process in spread(in_a_worker(int), range(5), "Working", cores=2)} == before
