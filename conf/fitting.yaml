@@ -7,6 +7,8 @@ defaults:
 
 trend: rate
 basis_size: 32
+reference: null
+missing_covariates: refuse
 seed: 0
 device: auto
 dtype: float32

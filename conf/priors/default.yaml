@@ -7,3 +7,4 @@ replicate_share: null   # this and the next three belong to noise=layered
 curve_fraction: null
 short_fraction: null
 short_time: null
+group_sd: null

@@ -12,8 +12,7 @@ from torch import Tensor
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.events import with_series
 from frap_torch.inference.results.fit import Fit
-from frap_torch.model.mean.terms import Term, TrendTerm, latent_mean
-from frap_torch.model.mean.trends import make_trend
+from frap_torch.inference.results.mean_draws import MeanDraws as MeanDraws
 from frap_torch.model.noise import get_noise
 from frap_torch.model.noise.family import Noise
 
@@ -29,6 +28,13 @@ def is_mixed(fit: Any) -> bool:
     return isinstance(fit, Fit) and "weights" in fit.posterior
 
 
+def inherited_predictors(known: Fit | None, covariates: Any, groups: Any) -> tuple[Any, Any]:
+    """The covariates and the groups, where None stands for those of the given fit."""
+    if known is None:
+        return covariates, groups
+    return known.covariates if covariates is None else covariates, known.groups if groups is None else groups
+
+
 def noise_of(fit: Fit) -> Noise:
     """The fit's family of noise, over its window."""
     return get_noise(fit.settings["noise"])(fit.events.sizes["interval"])
@@ -42,32 +48,6 @@ def noise_draws(fit: Fit) -> Tensor:
     for index, name in enumerate(names):
         values[..., index] = with_series(posterior[name]).transpose("series", "chain", "draw").to_numpy()
     return torch.from_numpy(values)
-
-
-class MeanDraws:
-    """The latent mean of one of a fit's series, at any of its draws. The chains lie one after another."""
-
-    def __init__(self, fit: Fit, series: int) -> None:
-        posterior = fit.posterior.isel(series=series, missing_dims="ignore")
-        self.count = posterior.sizes["chain"] * posterior.sizes["draw"]
-
-        def draws(name: str) -> Tensor:
-            return torch.from_numpy(np.require(posterior[name].to_numpy(), requirements="W")).flatten(0, 1)
-
-        trend = make_trend(fit.settings["trend"], fit.events.sizes["interval"], fit.settings["basis_size"])
-        coefficients = draws("coefficients").reshape(self.count, -1, trend.basis.shape[1])
-        weights = draws("weights")[:, None] if is_mixed(fit) else coefficients.new_ones(self.count, 1, 1)
-        self._terms: list[Term] = [TrendTerm(trend.basis)]
-        self._values = {"coefficients": coefficients, "weights": weights}
-
-    def __getitem__(self, draws: np.ndarray | slice) -> Tensor:
-        """(draw, replicate, interval). The replicate axis has length 1 if all replicates share the mean."""
-        return latent_mean(self._terms, {name: value[draws] for name, value in self._values.items()})[:, 0]
-
-    def chunks(self, size: int) -> list[slice]:
-        """All draws, in parts that hold about `size` numbers."""
-        step = max(1, size // self[:1].numel())
-        return [slice(start, start + step) for start in range(0, self.count, step)]
 
 
 def evenly_spaced(total: int, most: int) -> np.ndarray:

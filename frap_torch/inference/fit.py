@@ -24,6 +24,10 @@ from frap_torch.model.priors import Priors
 def fit(
     events: Any,
     *,
+    covariates: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    reference: Mapping[str, str] | None = None,
+    missing_covariates: str = "refuse",
     trend: str = "rate",
     noise: str = "fgn",
     priors: Priors | Mapping[str, Any] | None = None,
@@ -46,6 +50,10 @@ def fit(
     Args:
         events: 0, 1 or NaN (unrecorded), as (series, replicate, interval), (replicate, interval) or (interval,):
             a DataArray, array, tensor, DataFrame or list. A list or dict of series may differ in replicates.
+        covariates: numbers or text by name, each (replicate,), (replicate, interval) or a DataArray matched by name.
+            Each series gets its own `effects`, per unit and on the probit scale.
+        groups: a label for each replicate, or the name of a coordinate of the events, such as "site". Each series
+            gets `group_effects`, which share a `group_sd`.
         priors: distributions that replace the default priors; see `Priors`.
     """
     return _fit(locals())
@@ -57,6 +65,11 @@ def fit_mixed(
     profiles: int = 3,
     *,
     weight_scale: float = 1.0,
+    series_levels: bool = False,
+    covariates: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    reference: Mapping[str, str] | None = None,
+    missing_covariates: str = "refuse",
     trend: str = "rate",
     noise: str = "fgn",
     priors: Priors | Mapping[str, Any] | None = None,
@@ -78,6 +91,8 @@ def fit_mixed(
 
     Args:
         events: (series, replicate, interval), in any form that `fit` takes.
+        covariates: as in `fit`. Each series has effects of its own.
+        groups: as in `fit`.
         priors: distributions that replace the default priors; see `Priors`.
     """
     profiles = whole_number("profiles", profiles, 1)
@@ -85,7 +100,10 @@ def fit_mixed(
 
 
 def _fit(arguments: dict[str, Any]) -> Fit:
-    job = Job([arguments["events"]], chosen(Settings, arguments), arguments["priors"], chosen(Execution, arguments))
+    settings, execution = chosen(Settings, arguments), chosen(Execution, arguments)
+    job = Job(
+        [arguments["events"]], settings, arguments["priors"], execution, arguments["covariates"], arguments["groups"]
+    )
     (result,) = run_job(job)
     with using_cores(job.execution.cores):
         messages = cautions(result)

@@ -10,19 +10,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from frap_torch.inference.covariates.predictors import Predictors
 from frap_torch.inference.events import with_series
 from frap_torch.inference.settings import completed
 
 
-def identity(inputs: Sequence[xr.DataArray], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings with a short description of the data, which changes with any value or series name."""
+def identity(
+    inputs: Sequence[xr.DataArray], settings: Mapping[str, Any], predictors: Predictors | None = None
+) -> dict[str, Any]:
+    """The settings with a short description of the data, which changes with any value, series name or predictor."""
     digest = hashlib.sha256()
     for events in map(with_series, inputs):
         digest.update(events.fillna(2).to_numpy().astype(np.uint8).tobytes())
         digest.update(json.dumps([str(name) for name in events["series"].to_numpy()]).encode())
     shape = " x ".join(map(str, inputs[0].shape))
     count = sum(int((events == 1).sum()) for events in inputs)
-    return {"data": f"{shape} with {count} events, checksum {digest.hexdigest()[:12]}", **settings}
+    more = predictors.describe() if predictors else ""
+    return {"data": f"{shape} with {count} events, checksum {digest.hexdigest()[:12]}{more}", **settings}
 
 
 def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import torch
 
 from frap_torch.inference.cores.budget import thread_count
+from frap_torch.inference.covariates.checking import checked_predictors
 from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import as_events, with_series
 from frap_torch.inference.identity import identity
 from frap_torch.inference.limits import check_limits
-from frap_torch.inference.settings import DTYPES, Execution, Settings
+from frap_torch.inference.settings import DTYPES, Execution, Settings, trend_prior
 from frap_torch.model.covariance import make_covariances
 from frap_torch.model.covariance.bands import Bands
 from frap_torch.model.mean.design import Design
-from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import get_noise
 from frap_torch.model.noise.family import Sampled
 from frap_torch.model.priors import Priors, kernel_prior, noise_prior, scale_prior, with_defaults
@@ -29,26 +29,52 @@ PRIOR_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 class Job:
-    """The data sets of one call. Each entry of `inputs` holds events of the same shape, and gives one result."""
+    """The data sets of one call. Each entry of `inputs` holds events of the same shape, and gives one result.
+
+    They share the covariates and the groups.
+    """
 
     @thread_count(1)  # the priors' tables are small
     def __init__(
-        self, inputs: Sequence[Any], settings: Settings, priors: Priors | Mapping[str, Any] | None, execution: Execution
+        self,
+        inputs: Sequence[Any],
+        settings: Settings,
+        priors: Priors | Mapping[str, Any] | None,
+        execution: Execution,
+        covariates: Any = None,
+        groups: Any = None,
     ) -> None:
         self.inputs = [as_events(events) for events in inputs]
         self.settings, self.execution = settings, execution
         if settings.profiles is not None:
             self.inputs = [with_series(events) for events in self.inputs]
+        options = covariates, groups, settings.reference, settings.missing_covariates
+        checked = [checked_predictors(events, *options) for events in self.inputs]
+        self.inputs, self.predictors = [events for events, _ in checked], [found for _, found in checked]
+        first = self.predictors[0]
+        self.columns = int(first.varies.sum()), len(first.columns) + settings.series_levels + len(first.group_labels)
         values = np.stack([with_series(events).to_numpy() for events in self.inputs])
         self.values = values if settings.profiles is not None else values.reshape(-1, 1, *values.shape[2:])
         self.device = resolve_device(execution.device, values.size * settings.chains)
-        check_limits(self.values.shape, settings, self.device)
+        check_limits(self.values.shape, settings, self.device, self.columns)
         self.noise = get_noise(settings.noise)(values.shape[-1])
-        self.trend = make_trend(settings.trend, values.shape[-1], settings.basis_size)
+        self.trend = trend_prior(vars(settings), values.shape[-1])
         filled = with_defaults(priors, self.trend)
         self.noise_prior, self.kernel_prior = noise_prior(filled, self.noise), kernel_prior(filled)
         self.group_prior = scale_prior(filled, ("group_sd",))
-        self.design: Design | None = None  # with a member for each data set
+        self.design = self._design() if self.columns[1] else None
+
+    def _design(self) -> Design:
+        """A member for each data set."""
+        dtype, levels = DTYPES[self.settings.dtype], self.settings.series_levels
+        parts = [one.design(events, dtype, levels) for one, events in zip(self.predictors, self.inputs, strict=True)]
+        by_interval, by_replicate = (
+            torch.cat([getattr(part, name)[0] for part in parts]).unflatten(0, self.values.shape[:2])
+            for name in ("by_interval", "by_replicate")
+        )
+        # An unrecorded latent integrates out under any mean, and with this one it holds the effects back least.
+        by_interval.masked_fill_(torch.from_numpy(np.isnan(self.values)).unsqueeze(2), 0)
+        return replace(parts[0], by_interval=by_interval, by_replicate=by_replicate)
 
     def start(self) -> Chains:
         """Build the tables on the device and start the chains."""
@@ -59,7 +85,7 @@ class Job:
         seen = Sampled(self.noise, held.step)
         model = Model(
             noise=self.noise,
-            trend=make_trend(settings.trend, self.values.shape[-1], settings.basis_size, device),
+            trend=trend_prior(vars(settings), self.values.shape[-1], device),
             basis=basis.to(device),
             covariances=make_covariances(
                 seen, torch.cat([basis, torch.ones_like(basis[:, :1])], 1) if design else basis, dtype, device
@@ -81,12 +107,14 @@ class Job:
         quantiles = dict(zip(("amplitude", "length_scale"), self.kernel_prior.quantile(levels).exp().T, strict=True))
         for parameter, positions in zip(self.noise.parameters, self.noise_prior.quantile(levels).T, strict=True):
             quantiles[parameter.name] = parameter.constrain(positions)
+        if self.predictors[0].group_labels:
+            quantiles["group_sd"] = self.group_prior.quantile(levels).exp()[:, 0]
         priors = {f"{name}_prior": [float(f"{x:.4g}") for x in values.tolist()] for name, values in quantiles.items()}
         return {**asdict(self.settings), **priors}
 
     def identity(self) -> dict[str, Any]:
         """What stored work must share with this job to belong to it."""
-        return identity(self.inputs, self.described())
+        return identity(self.inputs, self.described(), self.predictors[0])
 
 
 def recorded_lattice(values: np.ndarray) -> slice:

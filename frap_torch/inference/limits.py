@@ -14,8 +14,11 @@ MAX_LATENTS = 2_000_000_000  # series x replicates x intervals x chains
 GB = 1e9
 
 
-def memory_needed(shape: tuple[int, ...], settings: Settings) -> tuple[float, float]:
-    """Upper estimates in bytes, for events (data set, series, replicate, interval): to sample, and for the result."""
+def memory_needed(shape: tuple[int, ...], settings: Settings, columns: tuple[int, int] = (0, 0)) -> tuple[float, float]:
+    """Upper estimates in bytes, for events (data set, series, replicate, interval): to sample, and for the result.
+
+    `columns` counts those of the design that change within a replicate, and all of them.
+    """
     data_sets, series, replicates, length = shape
     number, batch = DTYPES[settings.dtype].itemsize, data_sets * settings.chains
     basis = length if settings.trend == "paper" else settings.basis_size
@@ -24,6 +27,10 @@ def memory_needed(shape: tuple[int, ...], settings: Settings) -> tuple[float, fl
     matrices = 8 * 10 * batch * (coefficients**2 + 64**2)
     tables = 8 * (length * (1500 + 4 * basis) + 3 * 64 * basis**2)
     per_draw = (series + (settings.profiles or 0)) * length + 2 * coefficients + series * (settings.profiles or 1)
+    varying, effects = columns
+    latents += number * batch * series * replicates * ((12 * varying + 4 * bool(effects)) * length + 6 * effects)
+    matrices += 8 * 10 * batch * series * effects * (effects + coefficients)
+    per_draw += 2 * series * effects
     return latents + matrices + tables, 2.5 * number * batch * settings.draws * per_draw  # saving makes a copy
 
 
@@ -35,7 +42,9 @@ def available_memory(device: torch.device) -> float:
     return min(psutil.virtual_memory().available, cgroups.memory_left())
 
 
-def check_limits(shape: tuple[int, ...], settings: Settings, device: torch.device) -> None:
+def check_limits(
+    shape: tuple[int, ...], settings: Settings, device: torch.device, columns: tuple[int, int] = (0, 0)
+) -> None:
     """Raise, saying what to lower, if events (data set, series, replicate, interval) cannot be fitted."""
     data_sets, series, replicates, length = shape
     if length > MAX_LENGTH[settings.trend]:
@@ -52,7 +61,7 @@ def check_limits(shape: tuple[int, ...], settings: Settings, device: torch.devic
             f"Series x replicates x intervals x chains is {latents:,}, and the limit is {MAX_LATENTS:,}. "
             "Lower chains, or fit fewer series at a time."
         )
-    sampling, result = memory_needed(shape, settings)
+    sampling, result = memory_needed(shape, settings, columns)
     host = torch.device("cpu")
     needs = {host: sampling + result} if device == host else {device: sampling, host: result}
     for place, needed in needs.items():

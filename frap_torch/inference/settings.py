@@ -14,7 +14,7 @@ import torch
 from frap_torch.errors import FrapError
 from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.options import Check, check_options, option, optional
-from frap_torch.model.mean.trends import TRENDS
+from frap_torch.model.mean.trends import CPU, TRENDS, Trend, make_trend
 from frap_torch.model.noise import get_noise
 
 DTYPES = {"float32": torch.float32, "float64": torch.float64}
@@ -48,6 +48,24 @@ def _trend(name: str, value: Any) -> str:
 
 def _noise(name: str, value: Any) -> str:
     get_noise(value)
+    return value
+
+
+def _flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise FrapError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def _reference(name: str, value: Any) -> dict[str, str] | None:
+    if not isinstance(value, Mapping):
+        raise FrapError(f"{name} must give a category for each covariate of text, as in {{habitat: forest}}.")
+    return {str(covariate): str(category) for covariate, category in value.items()} or None
+
+
+def _missing(name: str, value: Any) -> str:
+    if value not in ("refuse", "unrecorded"):
+        raise FrapError(f"{name}={value!r} is not known. Use refuse or unrecorded.")
     return value
 
 
@@ -89,14 +107,29 @@ class Settings:
         "Mixed fits: lambda in the N(0, lambda^2 I) prior on each series' weights, restricted to the simplex. "
         "Smaller values pull the weights toward an even mixture.",
     )
+    series_levels: bool = option(
+        False,
+        _flag,
+        "Mixed fits: give each series a level of its own, and centre the profiles, so that they describe shape alone.",
+    )
+    reference: Mapping[str, str] | None = option(
+        None,
+        optional(_reference),
+        "For covariates of text, the category that the others are compared with, by name. By default, the commonest.",
+    )
+    missing_covariates: str = option(
+        "refuse",
+        _missing,
+        "Where events are recorded and a covariate or group is missing: `refuse`, or treat them as `unrecorded`.",
+    )
     chains: int = option(4, _whole(1), "Chains for each series.")
     warmup: int = option(500, _whole(0), "Iterations that tune the sampler and are discarded.")
     draws: int = option(1000, _whole(1), "Draws kept for each chain.")
     target_ess: int | None = option(
         None,
         optional(_whole(1)),
-        "Sample on until H, the mean probability and any weights have this bulk ESS and an R-hat under 1.01, and "
-        "the rest has converged. Longer runs are thinned to `draws`, which is raised if it is too small.",
+        "Sample on until H, the mean probability and any weights and effects have this bulk ESS and an R-hat under "
+        "1.01, and the rest has converged. Longer runs are thinned to `draws`, which is raised if it is too small.",
     )
     max_iterations: int = option(
         64_000, _whole(1), "The most iterations for each chain, after warm-up, that `target_ess` may use."
@@ -114,6 +147,12 @@ class Settings:
         if self.target_ess is not None:
             # Longer runs are thinned to `draws`, which must leave room for the target and for R-hat to settle.
             self.draws = max(self.draws, math.ceil(max(2 * self.target_ess, 1000) / self.chains))
+
+
+def trend_prior(settings: Mapping[str, Any], length: int, device: torch.device = CPU) -> Trend:
+    """The trend, or in a mixed fit each profile, that these settings describe."""
+    centred = settings.get("series_levels", False)
+    return make_trend(settings["trend"], length, settings["basis_size"], device, centred=centred)
 
 
 def completed(stored: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from frap_torch.errors import FrapError
+from frap_torch.inference.covariates.given import ARGUMENTS, given_term
 from frap_torch.inference.devices import resolve_device
-from frap_torch.inference.events import as_events
+from frap_torch.inference.events import DIMS, as_events
 from frap_torch.inference.limits import GB, available_memory
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.circulant import draw_noise
@@ -36,6 +37,10 @@ def simulate(
     parameters: Mapping[str, ArrayLike] | None = None,
     mean: ArrayLike | None = None,
     prob: ArrayLike | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    effects: Any = None,
+    groups: Any = None,
+    group_effects: Any = None,
     length: int | None = None,
     replicates: int = 1,
     series: int | None = None,
@@ -55,13 +60,18 @@ def simulate(
         parameters: the noise's values by name, in place of the arguments above.
         mean: the trend g on the probit scale: a number, (interval,) or (series, interval). The default is 0.
         prob: instead, the event probability Phi(g).
+        covariates: as in `fit`, which also centres them on their means.
+        effects: each covariate's effect per unit by name, a number or (series,). For text, a dict by category.
+        groups: a label for each replicate.
+        group_effects: each group's effect by label, a number or (series,).
         length: the number of intervals, if the trend does not give it.
         replicates: replicates per series.
         series: the number of series, if no other argument gives it.
         seed: the same seed gives the same events on the same kind of device.
         device: where the noise is drawn.
     """
-    family, parameter = _noise(locals())
+    arguments = dict(locals())
+    family, parameter = _noise(arguments)
     trend = _trend(mean, prob)
     if length is None and trend.ndim == 0:
         raise FrapError("Give length, or a mean or prob with a value for each interval.")
@@ -83,11 +93,18 @@ def simulate(
             f"This needs about {needed / GB:,.1f} GB, and {free / GB:,.1f} GB is free. "
             "Lower length, replicates or series."
         )
+    trend = trend[..., None, :]
+    if any(arguments[name] is not None for name in ARGUMENTS):
+        layout = as_events(xr.DataArray(np.zeros((*batch, replicates, length)), dims=DIMS[-2 - len(batch) :]))
+        term = given_term(layout, arguments)
+        if not set(term.dims) <= set(layout.dims):
+            raise FrapError("Give each effect as one number, or one for each series.")
+        trend = trend + (layout + term).to_numpy()
     values = torch.tensor(np.broadcast_to(parameter, (*batch, parameter.shape[-1])), device=place)
     latent = draw_noise(
         family(length), values, replicates, length, make_generator(whole_number("seed", seed, 0), place)
     )
-    return as_events(latent.cpu().numpy() + trend[..., None, :] > 0)
+    return as_events(latent.cpu().numpy() + trend > 0)
 
 
 def _array(name: str, value: Any, dimensions: int) -> np.ndarray:

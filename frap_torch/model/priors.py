@@ -37,6 +37,7 @@ class Priors:
         curve_fraction: on c, the curve's part of that. Default: Uniform(0, 1).
         short_fraction: on b, the short layer's part of the rest. Default: Uniform(0, 1).
         short_time: on t, in intervals. Default: LogNormal(log 4, 1.2).
+        group_sd: on the sd of the groups' effects. Default: LogNormal(log 0.5, 1).
     """
 
     hurst: Distribution | None = None
@@ -47,6 +48,7 @@ class Priors:
     curve_fraction: Distribution | None = None
     short_fraction: Distribution | None = None
     short_time: Distribution | None = None
+    group_sd: Distribution | None = None
 
     def __post_init__(self) -> None:
         as_priors(self)

@@ -15,7 +15,7 @@ from frap_torch.inference.settings import Execution, Settings
 
 OPTIONS = declared(Settings, Execution)
 DEFAULTS = {name: option.default for name, option in OPTIONS.items()} | {"profiles": 3}  # None stands for `fit`
-MIXED, SAVING = {"profiles", "weight_scale"}, {"checkpoint", "checkpoint_seconds"}
+MIXED, SAVING = {"profiles", "weight_scale", "series_levels"}, {"checkpoint", "checkpoint_seconds"}
 
 
 def defaults(function):

@@ -79,9 +79,8 @@ def _check_series(
     fit: Fit, mmpp: MMPPFit | None, series: int, scales: np.ndarray, draws: int, seed: int
 ) -> dict[str, np.ndarray]:
     events = fit.events.isel(series=series, missing_dims="ignore").to_numpy()[None]
-    prob = fit.posterior["prob"].isel(series=series, missing_dims="ignore").to_numpy()
-    picked = np.divmod(_spaced_draws(prob.shape[0] * prob.shape[1], draws), prob.shape[1])
-    expected = prob[picked].mean(0, dtype=np.float64)
+    means = MeanDraws(fit, series)
+    expected = means.expected_events(_spaced_draws(means.count, draws)).mean(0) / np.isfinite(events[0]).sum(0).clip(1)
     conditional, statistics = [], []
     for simulated in _simulate(fit, series, draws, seed):
         conditional.append(window_probabilities(simulated, scales)[1])

@@ -12,6 +12,7 @@ import torch
 from frap_torch.analysis.compare.comparison import Comparison, Model, compare_fits
 from frap_torch.analysis.compare.dic import check_draws
 from frap_torch.analysis.mmpp.fit import fit_mmpp
+from frap_torch.analysis.posterior_draws import inherited_predictors
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.cores.choice import using_cores
 from frap_torch.inference.events import as_events
@@ -33,6 +34,10 @@ def compare_noise(
     events: Any,
     *,
     mmpp: bool = False,
+    covariates: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    reference: Mapping[str, str] | None = None,
+    missing_covariates: str | None = None,
     trend: str | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
     basis_size: int | None = None,
@@ -52,7 +57,7 @@ def compare_noise(
     Args:
         events: anything that `fit` takes; or a `Fit`, which is kept as the fit of its noise.
         mmpp: also fit a two-state Markov-modulated Poisson process.
-        trend: this and the rest are as in `fit`. None stands for the setting of the given fit, or else the
+        covariates: this and the rest are as in `fit`. None stands for the setting of the given fit, or else the
             default. A fit does not store its priors, so those on the trend must be given again.
     """
     given = {name: value for name, value in locals().items() if name in SETTINGS and value is not None}
@@ -61,12 +66,13 @@ def compare_noise(
     inherited = {} if known is None else {name: known.settings[name] for name in SETTINGS}
     options, execution = inherited | given, chosen(Execution, locals())
     fits: dict[str, Model] = {}
+    predictors = inherited_predictors(known, covariates, groups)
     if known is not None:
-        check_same_trend(known, options, priors)
+        check_same_trend(known, options, priors, predictors)
         fits[known.settings["noise"]] = known
     for noise in compared_noises():
         if noise not in fits:
-            fits[noise] = finished(events, options | {"noise": noise}, "noise", priors, execution)
+            fits[noise] = finished(events, options | {"noise": noise}, "noise", priors, execution, predictors)
     if mmpp:
         fits["mmpp"] = fit_mmpp(events, seed=options.get("seed", 0))
     with showing_progress(progress):
@@ -78,6 +84,11 @@ def choose_profiles(
     profiles: Iterable[int] = (2, 3, 4),
     *,
     weight_scale: float = 1.0,
+    series_levels: bool = False,
+    covariates: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    reference: Mapping[str, str] | None = None,
+    missing_covariates: str = "refuse",
     trend: str = "rate",
     noise: str = "fgn",
     priors: Priors | Mapping[str, Any] | None = None,
@@ -101,7 +112,9 @@ def choose_profiles(
     events, execution = as_events(events), chosen(Execution, locals())
     fits = {}
     for count in profile_counts(profiles, events.sizes.get("series", 1)):
-        fits[count] = finished(events, options | {"profiles": count}, "profiles", priors, execution)
+        fits[count] = finished(
+            events, options | {"profiles": count}, "profiles", priors, execution, (covariates, groups)
+        )
     with showing_progress(progress):
         return compare_fits(fits, seed=seed, device=device)
 
@@ -117,21 +130,31 @@ def profile_counts(profiles: Any, series: int) -> list[int]:
     return counts
 
 
-def check_same_trend(known: Fit, options: dict[str, Any], priors: Any) -> None:
+def check_same_trend(known: Fit, options: dict[str, Any], priors: Any, predictors: tuple[Any, Any]) -> None:
     """Refuse rivals whose trend prior differs from the given fit's: the difference would pass for one of noise."""
-    wanted = Job([known.events], Settings(**options), priors, Execution(device="cpu")).described()
-    for name in ("trend", "basis_size", "amplitude_prior", "length_scale_prior"):
-        if wanted[name] != known.settings[name]:
+    job = Job([known.events], Settings(**options), priors, Execution(device="cpu"), *predictors)
+    if job.predictors[0].describe() != known.predictors.describe():
+        raise FrapError("The given fit has other covariates or groups than its rivals would have. Pass its events.")
+    wanted = job.described()
+    for name in ("trend", "basis_size", "amplitude_prior", "length_scale_prior", "group_sd_prior"):
+        if wanted.get(name) != known.settings.get(name):
             raise FrapError(
                 f"The given fit has another {name.replace('_prior', ' prior')} than its rivals would have. "
                 "Pass the trend, basis_size and priors that it was fitted with, or pass its events."
             )
 
 
-def finished(events: Any, options: dict[str, Any], varied: str, priors: Any, execution: Execution) -> Fit:
+def finished(
+    events: Any,
+    options: dict[str, Any],
+    varied: str,
+    priors: Any,
+    execution: Execution,
+    predictors: tuple[Any, Any] = (None, None),
+) -> Fit:
     """A complete fit, whose warnings name the setting that is varied. Ctrl-C stops the whole comparison."""
     label = f"{varied}={options[varied]}"
-    job = Job([events], Settings(**options), priors, execution)
+    job = Job([events], Settings(**options), priors, execution, *predictors)
     check_draws(job.settings.chains * job.settings.draws)
     log.info("Fitting with %s.", label)
     (result,) = run_job(job)

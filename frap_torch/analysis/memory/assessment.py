@@ -16,9 +16,10 @@ import xarray as xr
 
 from frap_torch.analysis.memory.table import memory_table
 from frap_torch.analysis.memory.verdict import LEAST_EVENTS, Settled, testable_ratio
-from frap_torch.analysis.posterior_draws import is_mixed
+from frap_torch.analysis.posterior_draws import inherited_predictors, is_mixed
 from frap_torch.analysis.series_axis import stacked
 from frap_torch.errors import FrapWarning
+from frap_torch.inference.covariates.checking import matched_to
 from frap_torch.inference.events import as_events
 from frap_torch.inference.identity import differences, identity
 from frap_torch.inference.job import Job
@@ -32,7 +33,8 @@ from frap_torch.inference.settings import Execution, Settings
 from frap_torch.model.noise.layered import LayeredNoise
 from frap_torch.model.priors import Priors, as_priors
 
-LAYERED: dict[str, Any] = {"noise": LayeredNoise.name, "profiles": None, "weight_scale": 1.0}  # never inherited
+# An assessment never inherits these.
+LAYERED: dict[str, Any] = {"noise": LayeredNoise.name, "profiles": None, "weight_scale": 1.0, "series_levels": False}
 BRIEF = ["verdict", "bayes_factor", "hurst", "level_share", "curve_share", "short_share", "long_share"]
 
 
@@ -61,6 +63,10 @@ class Assessment:
 def assess_memory(
     events: Any,
     *,
+    covariates: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    reference: Mapping[str, str] | None = None,
+    missing_covariates: str | None = None,
     trend: str | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
     basis_size: int | None = None,
@@ -85,7 +91,7 @@ def assess_memory(
     Args:
         events: anything that `fit` takes; or a `Fit`, whose events and settings are used. A layered fit that
             already settles every verdict is not run again.
-        trend: this and the rest are as in `fit`. None stands for the setting of the given fit, or else the
+        covariates: this and the rest are as in `fit`. None stands for the setting of the given fit, or else the
             default. A fit does not store its priors, so they must be given again.
     """
     given = {name: value for name, value in locals().items() if name in declared(Settings) and value is not None}
@@ -94,9 +100,11 @@ def assess_memory(
     inherited = {} if known is None else {name: known.settings[name] for name in declared(Settings)}
     settings = Settings(**inherited | given | LAYERED)
     as_priors(priors)
+    covariates, groups = inherited_predictors(known, covariates, groups)
+    events, covariates, groups = matched_to(events, covariates, groups, settings.missing_covariates)
     if (enough := with_enough_events(events)) is None:
         return Assessment(events, None)
-    job = Job([enough], settings, priors, execution)
+    job = Job([enough], settings, priors, execution, covariates, groups)
     if known is not None and settles(known, job):
         return Assessment(events, known)
     if known is not None and priors is None and trend is None:
@@ -128,7 +136,7 @@ def is_layered(fit: Fit) -> bool:
 
 def settles(fit: Fit, job: Job) -> bool:
     """Whether a fit is what the job would make, and needs no more draws."""
-    same = is_layered(fit) and not differences(identity([fit.events], fit.settings), job.identity())
+    same = is_layered(fit) and not differences(identity([fit.events], fit.settings, fit.predictors), job.identity())
     return same and not fit.partial and all(map(stopping_rule(job), separate_models(fit.posterior).values()))
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 from torch import Tensor
 
 from frap_torch.errors import FrapError
+from frap_torch.inference.covariates.given import given_term
 from frap_torch.model.noise import choose_noise
 from frap_torch.model.noise.family import Noise
 
@@ -41,11 +42,12 @@ def line_up(
     """Broadcast validated events against the `mean` and the noise's values among a public function's arguments."""
     family, named = choose_noise(arguments)
     inputs = {name: checked_values(name, value, events) for name, value in named.items()}
-    inputs |= {"mean": checked_mean(arguments["mean"], events), "the events": events}
+    inputs |= {"mean": checked_mean(arguments["mean"], events), "the effects": given_term(events, arguments)}
+    inputs["the events"] = events
     try:
         arrays = xr.align(*inputs.values(), join="exact")
     except ValueError:
-        sizes = ", ".join(f"{name} {dict(array.sizes)}" for name, array in inputs.items())
+        sizes = ", ".join(f"{name} {dict(array.sizes)}" for name, array in inputs.items() if array.ndim)
         raise FrapError(
             f"These do not line up: {sizes}. Give axes of the same name the same length and labels."
         ) from None
@@ -54,13 +56,13 @@ def line_up(
     check_work(intervals, particles, "particles")
     if intervals > MOST_INTERVALS:
         raise FrapError(f"The batch has {intervals:,} intervals, and {MOST_INTERVALS:,} are allowed. Take it in parts.")
-    *parts, trend, events = (array.transpose(*batch, *ROW) for array in xr.broadcast(*arrays))
+    *parts, trend, term, events = (array.transpose(*batch, *ROW) for array in xr.broadcast(*arrays))
 
     def flat(array: xr.DataArray, *shape: int) -> Tensor:
         return torch.tensor(np.array(array, np.float64).reshape(-1, *shape), device=device)
 
     shape = events.shape[-2:]
-    mean = flat(trend, *shape)
+    mean = flat(trend, *shape).add_(flat(term, *shape))
     values = torch.cat([mean.new_empty(len(mean), 0), *(flat(part[..., 0, 0], 1) for part in parts)], 1)
     family.check(values, EDGE)
     return FixedParameters(family(shape[1]), values, mean, flat(events, *shape), events)

@@ -14,8 +14,10 @@ from torch.nn.functional import pad
 
 from frap_torch.analysis.posterior_draws import MeanDraws, evenly_spaced, noise_draws, noise_of, warn_unless_converged
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work, line_up
+from frap_torch.analysis.prediction.new_predictors import for_new_replicates
 from frap_torch.analysis.series_axis import stacked
 from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.inference.covariates.predictors import Predictors
 from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import as_events, with_series
 from frap_torch.inference.results.fit import Fit
@@ -41,6 +43,10 @@ def forecast(
     short_time: Any = None,
     noise: str | None = None,
     parameters: Mapping[str, Any] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    effects: Any = None,
+    groups: Any = None,
+    group_effects: Any = None,
     draws: int = 128,
     particles: int = 128,
     seed: int = 0,
@@ -64,6 +70,11 @@ def forecast(
         short_time: see `level_share`.
         noise: the family, if it should not follow from the values that are given.
         parameters: the noise's values by name, in place of the arguments above.
+        covariates: those of `new`, if the fit has any. Where one is missing and nothing is recorded, it is taken at
+            its mean. With events, this and the next three are as in `log_likelihood`.
+        effects: see `covariates`.
+        groups: those of `new`, by default from its coordinate of the same name. They may be groups that are new.
+        group_effects: see `covariates`.
         draws: the posterior draws that are used. Given parameters get `draws` times `particles` in one filter.
         particles: for each draw and replicate.
         seed: the same seed gives the same result on the same machine.
@@ -73,14 +84,22 @@ def forecast(
     generator = make_generator(whole_number("seed", seed, 0), resolve_device(device))
     draws, particles = whole_number("draws", draws, 1), whole_number("particles", particles, 16, MOST_PARTICLES)
     if isinstance(source, Fit):
-        if any(arguments.get(name) is not None for name in ("mean", "noise", "parameters", *all_variables())):
+        if any(
+            arguments.get(name) is not None
+            for name in ("mean", "effects", "group_effects", "noise", "parameters", *all_variables())
+        ):
             raise FrapError(
                 "A fit brings its own parameters. Leave out mean and the noise's values, or give events instead."
             )
-        layout = source.events if new is None else new_events(source, new)
+        if new is None and (covariates is not None or groups is not None):
+            raise FrapError("A fit brings its own covariates and groups. Give them only for new replicates.")
+        layout, predictors = source.events, None
+        if new is not None:
+            new = as_events(new)
+            layout, predictors = for_new_replicates(source, new_events(source, new), new, covariates, groups)
         check_work(layout.size, draws * particles, "draws or particles")
         warn_unless_converged(source)
-        values = from_fit(source, layout, new is not None, draws, particles, generator)
+        values = from_fit(source, layout, predictors, draws, particles, generator)
     else:
         if mean is None or new is not None:
             raise FrapError("Call forecast(fit), forecast(fit, new=events) or forecast(events, mean=g, hurst=H).")
@@ -114,9 +133,15 @@ def new_events(fit: Fit, new: Any) -> xr.DataArray:
 
 
 def from_fit(
-    fit: Fit, events: xr.DataArray, unseen: bool, draws: int, particles: int, generator: torch.Generator
+    fit: Fit,
+    events: xr.DataArray,
+    predictors: Predictors | None,
+    draws: int,
+    particles: int,
+    generator: torch.Generator,
 ) -> Tensor:
-    """The posterior predictive probabilities (series, replicate, interval)."""
+    """The posterior predictive probabilities (series, replicate, interval). New events have `predictors`."""
+    unseen = predictors is not None
     noise, count = noise_of(fit), fit.events.sizes.get("series", 1)
     values = noise_draws(fit).flatten(1, 2).expand(count, -1, -1)
     chosen = evenly_spaced(values.shape[1], draws)
@@ -124,8 +149,9 @@ def from_fit(
     if count > 1:
         positions = fit.events.get_index("series").get_indexer(events.get_index("series"))
     results, fewest = [], float(len(chosen))
-    for series, rows in zip(positions, torch.from_numpy(stacked(events)), strict=True):
-        mean = MeanDraws(fit, series)[chosen].expand(-1, len(rows), -1)
+    for index, (series, rows) in enumerate(zip(positions, torch.from_numpy(stacked(events)), strict=True)):
+        new = None if predictors is None else (with_series(events)[index], predictors.of_series(index))
+        mean = MeanDraws(fit, series, new, generator.initial_seed())[chosen].expand(-1, len(rows), -1)
         for part in slices(len(rows), max(1, CHUNK_INTERVALS // mean[:, 0].numel())):
             probabilities = for_draws(noise, values[series, chosen], mean[:, part], rows[part], particles, generator)
             weights = draw_weights(probabilities, rows[part]) if unseen else torch.ones_like(probabilities)

@@ -33,6 +33,10 @@ def log_likelihood(
     short_time: Any = None,
     noise: str | None = None,
     parameters: Mapping[str, Any] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    effects: Any = None,
+    groups: Any = None,
+    group_effects: Any = None,
     particles: int = 2048,
     seed: int = 0,
     device: str | torch.device = "auto",
@@ -55,6 +59,11 @@ def log_likelihood(
         short_time: see `level_share`.
         noise: the family, if it should not follow from the values that are given.
         parameters: the noise's values by name, in place of the arguments above.
+        covariates: this and the next three add to the mean, as in `simulate`. The effects may be DataArrays as in a
+            posterior, and each covariate is centred on its mean over the recorded intervals of these events.
+        effects: see `covariates`.
+        groups: see `covariates`.
+        group_effects: see `covariates`.
         particles: for each replicate, shared among 16 independent filters.
         seed: the same seed gives the same estimate on the same machine.
         device: "auto", "cpu", "cuda" or "cuda:N".

@@ -55,7 +55,7 @@ def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: 
 
 def _finished(path: Path, job: Job) -> Fit:
     result = load(path)
-    difference = differences(identity([result.events], result.settings), job.identity())
+    difference = differences(identity([result.events], result.settings, result.predictors), job.identity())
     difference = difference or other_labels(result.events, job.inputs[0])
     if difference or result.partial:
         raise FrapError(

@@ -7,14 +7,17 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from frap_torch.inference.covariates.checking import alike_in_replicates
 from frap_torch.inference.events import with_series
 from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS, meets_target, separate_models
 from frap_torch.inference.results.fit import Fit
+from frap_torch.inference.results.mean_draws import MeanDraws
 from frap_torch.model.mean.trends import RateTrend
 from frap_torch.model.noise import get_noise
 
 DRAW, CELL = ("chain", "draw"), ("replicate", "interval")
 RATE_TOLERANCE = 0.05
+RATE_DRAWS = 100  # for each chain
 
 
 def cautions(fit: Fit) -> list[str]:
@@ -27,6 +30,7 @@ def cautions(fit: Fit) -> list[str]:
         _rate_mismatch,
         _unresolved_trend,
         _one_replicate,
+        _alike_covariates,
     )
     return [message for check in checks for message in check(fit)]
 
@@ -94,11 +98,22 @@ def _target_missed(fit: Fit) -> Iterator[str]:
         yield f"target_ess={target} was not reached{_who(labels, fit)} within max_iterations={cap}. Raise that cap."
 
 
+def _expected_events(fit: Fit) -> xr.DataArray:
+    """Draws of each series' count. With predictors it takes a pass over all cells, so then only some draws."""
+    prob = fit.posterior["prob"]
+    if not fit.predictors:
+        return xr.dot(prob, fit.events.notnull().sum("replicate").astype(prob.dtype), dim="interval")
+    chains, count = prob.shape[:2]
+    layout = fit.posterior["mean_prob"][:, :: 1 + count // RATE_DRAWS]
+    draws = np.arange(chains * count).reshape(chains, count)[:, :: 1 + count // RATE_DRAWS].ravel()
+    totals = [MeanDraws(fit, series).expected_events(draws).sum(1) for series in range(prob.sizes.get("series", 1))]
+    return layout.copy(data=np.stack(totals, 1).reshape(layout.shape))
+
+
 def _rate_mismatch(fit: Fit) -> Iterator[str]:
     """The fitted rate over the recorded intervals is far from the observed one, and not just uncertain."""
     recorded = fit.events.notnull().sum("replicate")
-    share = (recorded / recorded.sum("interval").clip(min=1)).astype(fit.posterior["prob"].dtype)
-    fitted = xr.dot(fit.posterior["prob"], share, dim="interval")
+    fitted = _expected_events(fit) / recorded.sum("interval").clip(min=1)
     observed = fit.events.sum(CELL) / recorded.sum("interval").where(lambda count: count > 0)
     # Chain by chain, because under `paper` one of them may find another mode, which fits the rate.
     outside = (abs((fitted > observed).mean("draw") - 0.5) > 0.495).mean("chain") >= 0.5
@@ -117,6 +132,14 @@ def _one_replicate(fit: Fit) -> Iterator[str]:
     limit = get_noise(fit.settings["noise"]).one_replicate
     if limit and (labels := _flagged(fit.events.notnull().any("interval").sum("replicate") == 1)):
         yield f"There is only one replicate in {_named(labels, fit)}. {limit}"
+
+
+def _alike_covariates(fit: Fit) -> Iterator[str]:
+    for name in alike_in_replicates(fit.events, fit.predictors):
+        yield (
+            f"The covariate {name!r} is the same in every replicate, so the trend can absorb it, and its effect rests "
+            "on the trend's prior. Add replicates in which it differs, or use basis_size=1 for a constant trend."
+        )
 
 
 def _unresolved_trend(fit: Fit) -> Iterator[str]:

@@ -12,10 +12,10 @@ from arviz_stats.base import array_stats
 from frap_torch.model.noise import NOISES, all_variables
 from frap_torch.progress import tracked
 
-MEAN_SCALARS = ("mean_prob", "weights", "amplitude", "length_scale")
+MEAN_SCALARS = ("effects", "group_sd", "group_effects", "mean_prob", "levels", "weights", "amplitude", "length_scale")
 CURVE_POINTS = 6  # intervals at which each curve is monitored
 MAX_RHAT, MIN_ESS = 1.05, 100  # beyond these a fit has not converged
-TARGETED = ("mean_prob", "weights")  # what a target ESS applies to, beside the noise's focus
+TARGETED = ("mean_prob", "weights", "effects")  # what a target ESS applies to, beside the noise's focus
 TARGET_RHAT = 1.01
 
 
@@ -56,10 +56,11 @@ def summarise(posterior: xr.Dataset, variables: Sequence[str], level: float) -> 
     """A row for each entry of each variable, indexed by the variable and by whichever labels there are."""
     tails = ((1 - level) / 2, (1 + level) / 2)
     dims = [dim for dim in posterior.dims if dim not in ("chain", "draw")]
+    dims.sort(key=lambda dim: dim != "series")
     dims = [dim for dim in dims if any(dim in posterior[name].dims for name in variables)]
     tables = []
     for name in tracked(variables, "Summarising", "variable"):
-        draws, values = posterior[name], _columns(posterior[name])
+        draws, values = posterior[name], _columns(posterior[name].transpose(..., *dims, missing_dims="ignore"))
         labels = [draws[dim].to_numpy().tolist() if dim in draws.dims else [""] for dim in dims]
         lower, upper = np.quantile(values, tails, axis=(1, 2))
         columns = {"mean": values.mean((1, 2)), "sd": values.std((1, 2)), "lower": lower, "upper": upper}

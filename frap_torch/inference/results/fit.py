@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,10 +18,12 @@ from torch import Tensor
 
 from frap_torch.errors import FrapError
 from frap_torch.inference.cores.spread import spread
+from frap_torch.inference.covariates.predictors import Predictors
 from frap_torch.inference.results import storage
 from frap_torch.inference.results.diagnostics import convergence, scalars, separate_models, summarise
-from frap_torch.inference.settings import completed
-from frap_torch.model.mean.trends import Trend, make_trend
+from frap_torch.inference.results.scenarios import shift
+from frap_torch.inference.settings import completed, trend_prior
+from frap_torch.model.mean.trends import Trend
 
 
 def normal_cdf(x: Tensor) -> Tensor:
@@ -39,6 +41,7 @@ class Fit:
         settings: the options of the fit, and the quantiles of its priors.
         memory_prior: the log prior density of logit H, or of logit((1 + rho) / 2), on a grid.
         partial: whether the run was interrupted before its last draw.
+        predictors: the covariates and groups in their internal form.
     """
 
     posterior: xr.Dataset
@@ -46,6 +49,17 @@ class Fit:
     settings: dict[str, Any]
     memory_prior: xr.DataArray
     partial: bool
+    predictors: Predictors = field(default_factory=Predictors)
+
+    @property
+    def covariates(self) -> dict[str, xr.DataArray]:
+        """The covariates on the events' axes, as `fit` takes them."""
+        return dict(self.predictors.covariates)
+
+    @property
+    def groups(self) -> xr.DataArray | None:
+        """The group of each replicate, as `fit` takes them."""
+        return self.predictors.groups
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.posterior["prob"].sizes.items())
@@ -91,7 +105,7 @@ class Fit:
         Interval i is centred on time i, so the window runs from -0.5 to the number of intervals less 0.5.
         """
         coefficients, length = self.posterior["coefficients"], self.events.sizes["interval"]
-        prior = make_trend(self.settings["trend"], length, self.settings["basis_size"])
+        prior = trend_prior(self.settings, length)
         flat = torch.from_numpy(coefficients.to_numpy()).flatten(0, -2)
         if times is None:
             axis, labels, values = "interval", np.arange(length), flat @ prior.basis.T.to(flat.dtype)
@@ -103,7 +117,7 @@ class Fit:
         trend = xr.DataArray(values.view(*coefficients.shape[:-1], -1).numpy(), coords, dims)
         if "weights" in self.posterior:
             trend = xr.dot(self.posterior["weights"], trend, dim="profile")
-        return trend.rename("trend")
+        return (trend + self.posterior["levels"] if "levels" in self.posterior else trend).rename("trend")
 
     def _between_intervals(self, prior: Trend, coefficients: Tensor, times: Tensor) -> Tensor:
         kernel = np.stack([self.posterior[name].to_numpy().ravel() for name in ("amplitude", "length_scale")], 1)
@@ -112,11 +126,19 @@ class Fit:
         parts = zip(coefficients.split(chunk), torch.from_numpy(kernel).split(chunk), strict=True)
         return torch.cat([prior.evaluate(c.double(), k.double().log(), times).to(c.dtype) for c, k in parts])
 
-    def prob(self, times: ArrayLike | None = None) -> xr.DataArray:
-        """Draws of the event probability Phi(g), with `times` as in `trend`."""
-        if times is None:
+    def prob(
+        self, times: ArrayLike | None = None, *, covariates: Mapping[str, Any] | None = None, group: Any = None
+    ) -> xr.DataArray:
+        """Draws of the event probability. By default that is Phi(g): at the covariates' means and an average group.
+
+        Args:
+            times: as in `trend`.
+            covariates: values by name. A list makes a further axis, and a covariate that is left out is at its mean.
+            group: a group's label, or a list of them.
+        """
+        if times is None and covariates is None and group is None:
             return self.posterior["prob"]
-        trend = self.trend(times)
+        trend = self.trend(times) + shift(self.posterior, self.predictors, covariates, group)
         return trend.copy(data=normal_cdf(torch.from_numpy(trend.to_numpy())).numpy()).rename("prob")
 
     def save(self, path: str | os.PathLike[str], *, groups: Mapping[str, xr.Dataset] | None = None) -> None:
@@ -124,7 +146,16 @@ class Fit:
 
         `groups=arviz_groups(fit)` adds what `arviz.loo` and the predictive plots need.
         """
-        storage.write(path, self.posterior, self.events, self.settings, self.memory_prior, self.partial, groups or {})
+        storage.write(
+            path,
+            self.posterior,
+            self.events,
+            self.settings,
+            self.memory_prior,
+            self.partial,
+            self.predictors,
+            groups or {},
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -19,8 +19,10 @@ import xarray as xr
 from frap_torch import __version__
 from frap_torch.errors import FrapError
 from frap_torch.files import atomic_write, user_path
+from frap_torch.inference.covariates.predictors import Predictors
+from frap_torch.inference.covariates.stored import from_dataset, to_dataset
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a fit whose mean is its trend alone needs nothing of format 2, and is written as 1
 _GROUPS = ("posterior", "observed_data", "constant_data")
 _MARK = b"\nfrap_torch sha256 "
 _LINE_BYTES = len(_MARK) + 64
@@ -34,6 +36,7 @@ def write(
     settings: dict[str, Any],
     memory_prior: xr.DataArray,
     partial: bool,
+    predictors: Predictors,
     further: Mapping[str, xr.Dataset] = {},
 ) -> None:
     """Write the parts of a fit, and further groups that `read` passes over."""
@@ -45,7 +48,7 @@ def write(
     if "events" in further.get("posterior_predictive", ()):  # ArviZ's plots for 0/1 data want integers in both groups
         events = events.astype(further["posterior_predictive"]["events"].dtype)
     attributes = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if predictors or "levels" in posterior else 1,
         "inference_library": "frap_torch",
         "inference_library_version": __version__,
         "seed": settings["seed"],
@@ -57,6 +60,7 @@ def write(
         "posterior": posterior.assign_attrs(attributes),
         "observed_data": events.to_dataset(name="events"),
         "constant_data": memory_prior.to_dataset(name="memory_prior"),
+        **({"predictors": to_dataset(predictors)} if predictors else {}),
         **further,
     }
     # HDF5 does not recover from a failed write, so it works in memory and a full disk meets only plain Python.
@@ -67,7 +71,9 @@ def write(
         file.write(_MARK + hashlib.sha256(image.getbuffer()).hexdigest().encode())
 
 
-def read(path: str | os.PathLike[str]) -> tuple[xr.Dataset, xr.DataArray, dict[str, Any], xr.DataArray, bool]:
+def read(
+    path: str | os.PathLike[str],
+) -> tuple[xr.Dataset, xr.DataArray, dict[str, Any], xr.DataArray, bool, Predictors]:
     """The parts of a fit, in the order in which `write` takes them."""
     path = user_path(path)
     if not path.is_file():
@@ -78,12 +84,16 @@ def read(path: str | os.PathLike[str]) -> tuple[xr.Dataset, xr.DataArray, dict[s
             version = int(tree.attrs["format_version"])
             if version <= FORMAT_VERSION:
                 groups = {name: tree.children[name].to_dataset().load().drop_encoding() for name in _GROUPS}
+                events, predictors = groups["observed_data"]["events"].astype("float32"), Predictors()
+                if {"effects", "group_effects"} & set(groups["posterior"]):
+                    predictors = from_dataset(tree.children["predictors"].to_dataset(), events)
                 return (
                     groups["posterior"].drop_attrs(deep=False),
-                    groups["observed_data"]["events"].astype("float32"),
+                    events,
                     json.loads(tree.attrs["settings"]),
                     groups["constant_data"]["memory_prior"],
                     bool(tree.attrs["partial"]),
+                    predictors,
                 )
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise FrapError(f"{path} is damaged, or is not a saved fit. Use a copy of it, or fit again.") from error

@@ -10,6 +10,7 @@ import xarray as xr
 from torch import Tensor
 
 from frap_torch.errors import FrapError
+from frap_torch.inference.covariates.predictors import Predictors
 from frap_torch.inference.job import Job
 from frap_torch.inference.results.fit import Fit, normal_cdf
 from frap_torch.inference.results.label_switching import profile_orders
@@ -31,8 +32,8 @@ def label_results(job: Job, run: Run | Draws, partial: bool) -> list[Fit]:
         rows = slice(index * share, (index + 1) * share)
         own = {name: values[rows] for name, values in draws.items()}
         thin = run.thin[rows].numpy()
-        posterior = _posterior(job, own, thin, events)
-        results.append(Fit(posterior, events, job.described(), prior, partial))
+        posterior = _posterior(job, own, thin, events, job.predictors[index])
+        results.append(Fit(posterior, events, job.described(), prior, partial, job.predictors[index]))
     return results
 
 
@@ -45,7 +46,9 @@ def memory_prior(job: Job) -> xr.DataArray:
     return xr.DataArray(np.where(density > IMPOSSIBLE, density, -np.inf), {"memory": grid}, name="memory_prior")
 
 
-def _posterior(job: Job, draws: dict[str, Tensor], thin: np.ndarray, events: xr.DataArray) -> xr.Dataset:
+def _posterior(
+    job: Job, draws: dict[str, Tensor], thin: np.ndarray, events: xr.DataArray, predictors: Predictors
+) -> xr.Dataset:
     basis = job.trend.basis.to(draws["coefficients"].dtype)
     variables: dict[str, Any]
     if job.settings.profiles is None:
@@ -64,6 +67,9 @@ def _posterior(job: Job, draws: dict[str, Tensor], thin: np.ndarray, events: xr.
         }
     noise = zip(job.noise.variables(), job.noise.constrain(position).unbind(-1), strict=True)
     variables = {name: (shared, values.contiguous()) for name, values in noise} | variables
+    variables |= _effects(job, draws, predictors)
+    if "levels" in variables:
+        trend += variables["levels"][1].unsqueeze(-1)
     prob = normal_cdf(trend)
     variables |= {
         "mean_prob": ((*DRAW, "series"), prob.mean(-1)),
@@ -74,10 +80,28 @@ def _posterior(job: Job, draws: dict[str, Tensor], thin: np.ndarray, events: xr.
     }
     posterior = xr.Dataset({name: (dims, values.numpy()) for name, (dims, values) in variables.items()})
     posterior = posterior.assign_coords({dim: np.arange(size) for dim, size in posterior.sizes.items()})
+    labels = {"covariate": [column.label for column in predictors.columns], "group": list(predictors.group_labels)}
+    posterior = posterior.assign_coords({dim: names for dim, names in labels.items() if names})
     posterior = posterior.assign_coords(thin=("series", np.resize(thin, posterior.sizes["series"])))
     if "series" not in events.dims:
         return posterior.isel(series=0).drop_vars("series")
     return posterior.assign_coords(series=events["series"])
+
+
+def _effects(job: Job, draws: dict[str, Tensor], predictors: Predictors) -> dict[str, Any]:
+    """The design's coefficients by their meaning."""
+    effects, group_scale = (draws[name].movedim(0, 2).flatten(2, 3) for name in ("effects", "group_scale"))
+    sizes = [len(predictors.columns), int(job.settings.series_levels), len(predictors.group_labels)]
+    per_sd, levels, groups = (part.contiguous() for part in effects.split(sizes, -1))
+    dims, variables = (*DRAW, "series"), dict[str, Any]()
+    if predictors.columns:
+        per_unit = per_sd[..., predictors.order.argsort()] / torch.from_numpy(predictors.sd)
+        variables["effects"] = (*dims, "covariate"), per_unit
+    if job.settings.series_levels:
+        variables["levels"] = dims, levels.squeeze(-1)
+    if predictors.group_labels:
+        variables |= {"group_effects": ((*dims, "group"), groups), "group_sd": (dims, group_scale.exp())}
+    return variables
 
 
 def _relabelled(draws: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor, Tensor]:

@@ -76,6 +76,9 @@ def part_of(job: Job, data_sets: Sequence[int]) -> Job:
     part.values = job.values[list(data_sets)]
     part.design = job.design and job.design.select(list(data_sets))
     part.inputs = [job.inputs[k // share].isel(series=[k % share]) if share > 1 else job.inputs[k] for k in data_sets]
+    part.predictors = [
+        job.predictors[k // share].of_series(k % share) if share > 1 else job.predictors[k] for k in data_sets
+    ]
     stream = np.random.SeedSequence(job.settings.seed, spawn_key=(data_sets[0],))
     part.settings = replace(job.settings, seed=int(stream.generate_state(1, np.uint64)[0]) >> 1)
     return part

@@ -76,7 +76,8 @@ class Runner:
         self._workers = min(cores, len(groups)) - 1
         if self._workers:
             largest = (max(len(one.data_sets) for one in groups), *job.values.shape[1:])
-            each, whole = memory_needed(largest, job.settings)[0], sum(memory_needed(job.values.shape, job.settings))
+            each = memory_needed(largest, job.settings, job.columns)[0]
+            whole = sum(memory_needed(job.values.shape, job.settings, job.columns))
             self._workers = min(self._workers, affordable_workers(each, whole))
         if stored:
             log.info("Resuming from %s at iteration %d.", self._path, self._position()[0])

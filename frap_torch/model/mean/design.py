@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 GROUP_SD_PRIOR = (math.log(0.5), 1.0)  # mean and sd of the log
+LEVEL_SD = 1.5  # of the prior on a series' level
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,11 @@ class TrendTerm:
         return (coefficients @ self.basis.T.to(coefficients.dtype)).unsqueeze(2)
 
 
+def level_term(values: Mapping[str, Tensor]) -> Tensor:
+    """From `levels` (batch, series). The sampler has them as a constant column of its `Design` instead."""
+    return values["levels"][..., None, None]
+
+
 def latent_mean(terms: Sequence[Term], values: Mapping[str, Tensor]) -> Tensor:
     """(batch, series, replicate, interval). The replicate axis has length 1 where all replicates share the mean."""
     first, *rest = terms

@@ -127,11 +127,32 @@ class PaperTrend(Trend):
         return smooth(times) + rest @ hats.T
 
 
+class CentredTrend(Trend):
+    """Another trend less its mean over the window, which leaves its shape."""
+
+    def __init__(self, whole: Trend) -> None:
+        self._whole, self._means = whole, whole.basis.mean(0)
+        self.basis, self.starts = whole.basis - self._means, whole.starts
+        self.amplitude_prior, self.length_scale_prior = whole.amplitude_prior, whole.length_scale_prior
+
+    def precision(self, kernel: Tensor) -> tuple[Tensor, Tensor]:
+        return self._whole.precision(kernel)
+
+    def root(self, kernel: Tensor) -> Tensor:
+        return self._whole.root(kernel)
+
+    def evaluate(self, coefficients: Tensor, kernel: Tensor, times: Tensor) -> Tensor:
+        return self._whole.evaluate(coefficients, kernel, times) - (coefficients @ self._means)[:, None]
+
+
 TRENDS = ("rate", "paper")
 
 
-def make_trend(name: str, length: int, basis_size: int = 32, device: torch.device = CPU) -> Trend:
+def make_trend(
+    name: str, length: int, basis_size: int = 32, device: torch.device = CPU, *, centred: bool = False
+) -> Trend:
     """The trend prior with this name. `basis_size` applies to `rate` only."""
     if name not in TRENDS:
         raise FrapError(f"trend={name!r} is not known. Use one of: {', '.join(TRENDS)}.")
-    return RateTrend(length, basis_size, device) if name == "rate" else PaperTrend(length, device)
+    trend = RateTrend(length, basis_size, device) if name == "rate" else PaperTrend(length, device)
+    return CentredTrend(trend) if centred else trend

@@ -83,7 +83,7 @@ def test_unreadable_files_are_refused_with_the_cause(fit, tmp_path):
         ft.load(path)
     fit.save(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     with pytest.raises(ft.FrapError, match="newer frap_torch"):
         ft.load(path)
     path.write_bytes(path.read_bytes()[:5000])
