@@ -5,4 +5,5 @@ defaults:
   - _self_
 
 noise: fgn
+memory: true            # also fit layered noise, for the verdict on long memory
 out: results

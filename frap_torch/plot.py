@@ -9,9 +9,11 @@ from frap_torch.report.data_plots import (
     scale_probabilities,
 )
 from frap_torch.report.fit_plots import hurst_by_series, hurst_posterior, hurst_trace, membership, probability, profiles
+from frap_torch.report.memory.plots import correlation_by_layer, shares
 
 __all__ = [
     "calibration",
+    "correlation_by_layer",
     "distance_autocorrelation",
     "hurst_by_series",
     "hurst_estimates",
@@ -25,4 +27,5 @@ __all__ = [
     "raster",
     "reliability",
     "scale_probabilities",
+    "shares",
 ]

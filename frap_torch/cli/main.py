@@ -8,7 +8,7 @@ from frap_torch import __version__
 from frap_torch.errors import did_you_mean
 
 TASKS = {
-    "fit": "fit each series, and write fit.nc, summary.csv and report.html",
+    "fit": "fit each series, say whether its memory is long, and write a report",
     "mixed": "fit all series as mixtures of shared profiles",
     "compare": "ask which noise the data favour: independent, AR(1) or fractional",
     "explore": "describe the data and give classical estimates of H, without a fit",

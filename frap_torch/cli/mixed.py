@@ -14,6 +14,7 @@ from frap_torch.cli.compare import TABLE, write_comparison
 from frap_torch.cli.folders.exports import check_exports
 from frap_torch.cli.folders.locks import claimed
 from frap_torch.cli.folders.stored_fit import fit_in_folder
+from frap_torch.cli.folders.stored_memory import memory_in_folder
 from frap_torch.cli.options import events_from, output_folder, settings_from
 from frap_torch.cli.report import check_outputs, write_outputs
 from frap_torch.errors import FrapWarning
@@ -28,7 +29,7 @@ def run(cfg: DictConfig) -> None:
     if not OmegaConf.is_list(cfg.profiles):
         check_outputs(out, cfg)
         fit = fit_in_folder(events, out, cfg, {"profiles": whole_number("profiles", cfg.profiles, 1)})
-        write_outputs(fit, out, cfg)
+        write_outputs(fit, out, cfg, memory=memory_in_folder(fit, out, cfg))
         return
     counts, settings = profile_counts(list(cfg.profiles), events.sizes["series"]), Settings(**settings_from(cfg))
     check_draws(settings.chains * settings.draws)
@@ -40,7 +41,7 @@ def run(cfg: DictConfig) -> None:
         for count, folder in folders.items():
             log.info("Fitting with profiles=%d.", count)
             fits[count] = fit_in_folder(events, folder, cfg, {"profiles": count})
-            write_outputs(fits[count], folder, cfg)
+            write_outputs(fits[count], folder, cfg, memory=memory_in_folder(fits[count], out, cfg))
         write_comparison(compare_fits(fits, seed=cfg.seed, device=cfg.device), out, "mixed")
     if others := sorted(path.name for path in out.glob("profiles_*/") if path not in folders.values()):
         message = f"{out} also holds {', '.join(others)} from another run, which {TABLE} does not cover."

@@ -7,8 +7,10 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
+from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.cli.folders.exports import check_exports, exporting
 from frap_torch.cli.folders.stored_fit import describe_data, describe_fit
+from frap_torch.cli.folders.stored_memory import VERDICTS, stored_memory, wants_memory
 from frap_torch.cli.options import output_folder, plain, priors_from
 from frap_torch.errors import FrapError
 from frap_torch.files import user_path
@@ -16,6 +18,8 @@ from frap_torch.inference.results.fit import Fit, load
 from frap_torch.report.evidence import ReportOptions, gather
 from frap_torch.report.findings import findings
 from frap_torch.report.fit_page import fit_page
+from frap_torch.report.memory.sections import answers
+from frap_torch.report.page import listed
 
 log = logging.getLogger("frap_torch")
 
@@ -23,7 +27,7 @@ TABLES, PAGE = ("summary.csv",), "report.html"
 
 
 def run(cfg: DictConfig) -> None:
-    """Write the summary and the report of a saved fit."""
+    """Write the tables and the report of a saved fit, with the verdicts that are stored beside it."""
     if cfg.fit is None or cfg.fit == "":
         raise FrapError("fit is empty. Name a saved fit, such as fit=results/fit.nc.")
     path = user_path(str(cfg.fit))
@@ -32,7 +36,8 @@ def run(cfg: DictConfig) -> None:
     out = path.parent if cfg.out is None else output_folder(cfg)
     if (out / "fit.nc").exists() and not (out / "fit.nc").samefile(path):
         raise FrapError(f"{out} holds another fit, whose report this would replace. Choose another out.")
-    write_outputs(fit, out, cfg, "fit" if (out / "fit.nc").exists() else "report")
+    task = "fit" if (out / "fit.nc").exists() else "report"
+    write_outputs(fit, out, cfg, task, stored_memory(fit, path.parent))
 
 
 def report_options(cfg: DictConfig) -> ReportOptions:
@@ -40,28 +45,33 @@ def report_options(cfg: DictConfig) -> ReportOptions:
     return ReportOptions(**plain(cfg.report))
 
 
-def output_names(cfg: DictConfig) -> list[str]:
+def output_names(cfg: DictConfig, assessed: bool) -> list[str]:
     """The files that `write_outputs` writes."""
-    return [*TABLES, PAGE] if report_options(cfg).html else [*TABLES]
+    return [*TABLES, *[VERDICTS] * assessed, *[PAGE] * report_options(cfg).html]
 
 
 def check_outputs(out: Path, cfg: DictConfig) -> None:
     """Refuse before a fit what `write_outputs` would refuse after it."""
-    check_exports(out, "fit", output_names(cfg))
+    check_exports(out, "fit", output_names(cfg, wants_memory(cfg)))
 
 
-def write_outputs(fit: Fit, out: Path, cfg: DictConfig, task: str = "fit") -> None:
+def write_outputs(fit: Fit, out: Path, cfg: DictConfig, task: str = "fit", memory: Assessment | None = None) -> None:
     """Write the tables and the page into `out`, and log the findings. Those of the folder's fit.nc belong to "fit"."""
     options, data, source = report_options(cfg), describe_data(fit.events), describe_fit(fit)
-    with exporting(out, task, output_names(cfg), unused=[PAGE], data=data, source=source) as exports:
+    names = output_names(cfg, memory is not None)
+    with exporting(out, task, names, unused=[PAGE], data=data, source=source) as exports:
         exports.table("summary.csv", fit.summary())
+        if memory is not None:
+            exports.table(VERDICTS, memory.table)
+        found = answers(memory)
         if options.html:
             seed = fit.settings["seed"] if cfg.seed is None else cfg.seed
             priors = priors_from(cfg) if options.compare_noise else None
             log.info("Checking the fit.")
-            evidence = gather(fit, options, seed=seed, device=cfg.device, priors=priors)
+            evidence = gather(fit, options, memory, seed=seed, device=cfg.device, priors=priors)
             log.info("Drawing the report.")
             exports.text(PAGE, fit_page(evidence, options))
-            for finding in findings(evidence):
-                log.info("%s", finding.lead)
-        log.info("Wrote %s.", " and ".join(str(out / name) for name in exports.written))
+            found += findings(evidence)
+        for finding in found:
+            log.info("%s", finding.lead)
+        log.info("Wrote %s.", listed([str(out / name) for name in exports.written]))

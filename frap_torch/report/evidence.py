@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,10 @@ from frap_torch.analysis.checks.calibration import calibration
 from frap_torch.analysis.checks.discrepancies import STATISTICS
 from frap_torch.analysis.checks.predictive import FEWEST_DRAWS, MISFIT_LEVEL, predictive_check
 from frap_torch.analysis.compare.bayes_factor import bayes_factor
-from frap_torch.analysis.compare.comparison import FAVOURED, UNDECIDED, Comparison, memory_of
+from frap_torch.analysis.compare.comparison import FAVOURED, UNDECIDED, Comparison
 from frap_torch.analysis.compare.selection import compare_noise
+from frap_torch.analysis.memory.assessment import Assessment
+from frap_torch.analysis.memory.verdict import TOO_FEW
 from frap_torch.analysis.mmpp.fit import fit_mmpp
 from frap_torch.analysis.posterior_draws import is_mixed, noise_of
 from frap_torch.errors import FrapError, FrapWarning
@@ -25,10 +27,11 @@ from frap_torch.inference.results.cautions import cautions
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.noise.family import Parameter
+from frap_torch.model.noise.layered import LayeredNoise
 from frap_torch.report.exploration import Exploration, display_names, event_counts, explore
 from frap_torch.report.style import with_series_axis
 
-RULED_OUT, ENOUGH, OPEN, UNRELIABLE = "ruled out", "is enough", "cannot tell", "test not reliable"
+UNRELIABLE = "not reliable"
 
 
 @dataclass(kw_only=True)
@@ -59,7 +62,10 @@ class ReportOptions:
 class Evidence:
     """A fit with its checks. The parts that the options leave out are None."""
 
-    fit: Fit
+    events: xr.DataArray  # of all series
+    memory: Assessment | None
+    memory_cautions: list[str]
+    fit: Fit  # without the series that are folded away
     series: pd.DataFrame  # see `series_table`
     check: xr.Dataset
     cautions: list[str]
@@ -80,9 +86,17 @@ class Evidence:
 
 
 def gather(
-    fit: Fit, options: ReportOptions, *, seed: int, device: str, priors: dict[str, Any] | None = None
+    fit: Fit,
+    options: ReportOptions,
+    memory: Assessment | None = None,
+    *,
+    seed: int,
+    device: str,
+    priors: dict[str, Any] | None = None,
 ) -> Evidence:
     """Run the checks that the options ask for. `priors` are for the rival fits of a comparison."""
+    events, layered = fit.events, None if memory is None or memory.fit is fit else memory.fit
+    fit = fit if memory is None else _without_rare_series(fit, memory)
     notes = cautions(fit)
     mmpp = comparison = None
     with _noting(notes, "This concerns the rival models. "):
@@ -93,9 +107,12 @@ def gather(
     check = predictive_check(fit, mmpp=mmpp, draws=options.predictive_draws, seed=seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FrapWarning)  # these two warn only of convergence, which is a finding
-        factor = _bayes_factor(fit)
+        factor = None if fit.settings["noise"] == LayeredNoise.name else _bayes_factor(fit)  # or the verdict has it
         calibrated = calibration(fit, seed=seed, device=device) if options.calibration else None
     return Evidence(
+        events=events,
+        memory=memory,
+        memory_cautions=[] if layered is None else cautions(layered),
         fit=fit,
         series=series_table(fit, check, comparison),
         check=check,
@@ -105,6 +122,16 @@ def gather(
         calibration=calibrated,
         comparison=comparison,
     )
+
+
+def _without_rare_series(fit: Fit, memory: Assessment) -> Fit:
+    """A mixed fit keeps them, because they are part of one model, as does a fit that has no others."""
+    enough = (memory.table["verdict"] != TOO_FEW).to_numpy()
+    if is_mixed(fit) or enough.all() or not enough.any():
+        return fit
+    kept = np.flatnonzero(enough)
+    posterior, events = fit.posterior.isel(series=kept), fit.events.isel(series=kept)
+    return replace(fit, posterior=posterior, events=events, predictors=fit.predictors.of_series(kept))
 
 
 @contextmanager
@@ -140,10 +167,7 @@ def series_table(fit: Fit, check: xr.Dataset, comparison: Comparison | None) -> 
         lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
         table = table.assign(mean=draws.mean((0, 1)), lower=lower, upper=upper)
     if comparison is not None:
-        longest = next(one for name, one in comparison.fits.items() if memory_of(name) == "long")
-        hurst = longest.posterior["hurst"]  # type: ignore[union-attr]
-        above = np.atleast_1d((hurst > 0.5).mean(["chain", "draw"]))
-        outcomes = [outcome(*pair) for pair in zip(comparison_tables(comparison), above, strict=True)]
+        outcomes = [outcome(one) for one in comparison_tables(comparison)]
         table["outcome"] = np.resize(outcomes, len(table))
     return table
 
@@ -155,14 +179,11 @@ def comparison_tables(comparison: Comparison) -> list[pd.DataFrame]:
     return [rows.droplevel(0) for _, rows in comparison.table.groupby(level=0, sort=False)]
 
 
-def outcome(table: pd.DataFrame, above_half: float) -> str:
-    """What one comparison says about short memory, given P(H > 0.5) under fractional noise."""
-    left = set(map(memory_of, table.index[table["verdict"].isin([FAVOURED, UNDECIDED])]))
+def outcome(table: pd.DataFrame) -> str:
+    """The model that one comparison favours, or why there is none."""
     if not table["reliable"].all():
         return UNRELIABLE
-    if "long" not in left or above_half < 0.025:
-        return ENOUGH
-    return RULED_OUT if left == {"long"} and above_half > 0.975 else OPEN
+    return str(table.index[0]) if table["verdict"].iloc[0] == FAVOURED else UNDECIDED
 
 
 def _bayes_factor(fit: Fit) -> xr.Dataset | None:

@@ -143,7 +143,8 @@ def _patterns(found: Exploration) -> Section:
     )
     on_dependence = (
         "Long memory shows as a correlation that fades slowly with the lag, and as a periodogram that keeps rising "
-        "toward low frequencies. A daily or seasonal pattern does the same, and gaps that recur add peaks of their own."
+        "toward low frequencies. A daily or seasonal pattern does the same, as do replicates that differ, and gaps "
+        "that recur add peaks of their own."
     )
     blocks: list[Block] = [
         Text(on_scales + (f" {_LEMMA_NOTE}" if count == 1 and _lemma_hurst(found, 0) else "")),

@@ -1,4 +1,4 @@
-"""The four findings with which a report opens, in plain words."""
+"""What a report says of the fit itself, in plain words. Only the assessment speaks of long memory."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from collections import Counter
 import pandas as pd
 
 from frap_torch.analysis.checks.discrepancies import STATISTICS
-from frap_torch.analysis.compare.comparison import memory_of
+from frap_torch.analysis.compare.comparison import UNDECIDED
 from frap_torch.model.noise import NOISES
-from frap_torch.report.evidence import ENOUGH, OPEN, RULED_OUT, UNRELIABLE, Evidence
+from frap_torch.model.noise.layered import LayeredNoise
+from frap_torch.report.evidence import UNRELIABLE, Evidence
 from frap_torch.report.page import Text, listed
 
 _READINGS = {
@@ -17,14 +18,9 @@ _READINGS = {
     "around": "the data cannot tell the events from independent ones",
     "below": "events are spaced more evenly than by chance",
 }
-_OUTCOMES = {
-    RULED_OUT: ("Short memory is ruled out.", "long memory describes the data clearly better than every rival"),
-    ENOUGH: ("Long memory is not needed.", "the data are described as well or better without long memory"),
-    OPEN: ("Short memory is not ruled out.", "the data cannot tell long memory from a rival"),
-    UNRELIABLE: (
-        "The test of short memory is not reliable.",
-        "a score is not reliable, most often because chains have not converged (fit with sampler.target_ess=400)",
-    ),
+_NO_WINNER = {
+    UNDECIDED: "the data cannot tell the best ones apart",
+    UNRELIABLE: "a score is not reliable, most often because chains have not converged (use sampler.target_ess=400)",
 }
 
 
@@ -34,8 +30,9 @@ def model_name(name: str) -> str:
 
 
 def findings(evidence: Evidence) -> list[Text]:
-    """The memory parameter, convergence, goodness of fit, and short memory."""
-    return [_memory(evidence), _convergence(evidence), _goodness_of_fit(evidence), _short_memory(evidence)]
+    """Clustering, convergence, goodness of fit, and any comparison of noises."""
+    compared = [] if evidence.comparison is None else _rivals(evidence)
+    return [_clustering(evidence), _convergence(evidence), _goodness_of_fit(evidence), *compared]
 
 
 def further_cautions(evidence: Evidence) -> list[Text]:
@@ -49,7 +46,7 @@ def interval_text(row: pd.Series) -> str:
     return f"{row['lower']:.2f} to {row['upper']:.2f}"
 
 
-def _memory(evidence: Evidence) -> Text:
+def _clustering(evidence: Evidence) -> Text:
     focus, table = evidence.parameter, evidence.series[evidence.series["varies"]]
     if focus is None:
         text = "It takes the events to be independent, given their time pattern. Fit with noise=fgn to estimate H."
@@ -57,13 +54,19 @@ def _memory(evidence: Evidence) -> Text:
     symbol, null = focus.symbol, focus.centre
     if table.empty:
         return Text("There are no events, or only events.", f"These data cannot tell {symbol}.", "warn")
-    meaning = f"{symbol}, {focus.meaning}, is {null:g} without memory and nears 1 as memory grows."
+    layered = evidence.fit.settings["noise"] == LayeredNoise.name
+    meaning = f"{symbol}, {focus.meaning}, " + (
+        "is that of the long layer alone, which is plain noise at 0.5."
+        if layered
+        else f"is {null:g} for independent events and nears 1 as they cluster. It does not say why they do, or for "
+        "how long: bouts and replicates that differ raise it as much as long memory does."
+    )
     sides = pd.Series("around", table.index).mask(table["lower"] > null, "above").mask(table["upper"] < null, "below")
     if len(evidence.series) == 1 or evidence.mixed:
         row, side = table.iloc[0], sides.iloc[0]
         lead = f"{symbol} = {row['mean']:.2f} (95% interval {interval_text(row)})"
         lead += ", shared by all series" * (len(evidence.series) > 1)
-        text = f"{meaning} The interval lies {side} {null:g}: {_READINGS[side]}."
+        parts = [f"The interval lies {side} {null:g}: {_READINGS[side]}."]
     else:
         low, high = f"{table['mean'].min():.2f}", f"{table['mean'].max():.2f}"
         lead = f"{symbol} is {low}" if low == high else f"{symbol} runs from {low} to {high}"
@@ -73,11 +76,12 @@ def _memory(evidence: Evidence) -> Text:
             for side, count in sides.value_counts().items()
             if isinstance(side, str)
         ]
-        text = " ".join([meaning, *parts, "The table below gives each interval."])
+    text = meaning if layered else " ".join([meaning, *parts])
+    lead = f"{'Long layer' if layered else 'Clustering'}: {lead}"
     if (table["replicates"] == 1).any():
         text += " From a single replicate, memory is hard to tell from a time pattern."
     settled = table["converged"].all()
-    return Text(text, f"{lead}." if settled else f"Provisional: {lead}.", "plain" if settled else "warn")
+    return Text(text, f"{lead}." if settled else f"{lead} (provisional).", "plain" if settled else "warn")
 
 
 def _convergence(evidence: Evidence) -> Text:
@@ -118,32 +122,15 @@ def _goodness_of_fit(evidence: Evidence) -> Text:
     return Text(text, f"The model does not fit {len(failed)} of {len(table)} series well.", "warn")
 
 
-def _short_memory(evidence: Evidence) -> Text:
-    if evidence.comparison is None:
-        return _untested(evidence)
+def _rivals(evidence: Evidence) -> list[Text]:
     outcomes = evidence.series["outcome"][evidence.series["varies"]]
     if outcomes.empty:
-        return Text("There are no events, or only events.", "Short memory cannot be tested.", "plain")
-    rivals = listed([model_name(name) for name in evidence.comparison.fits if memory_of(name) != "long"])
-    scope = f"The rivals were {rivals}; other kinds of short memory were not tried."
-    tone = "warn" if (outcomes == UNRELIABLE).any() else "plain"
+        return []
+    readings = {name: _NO_WINNER.get(name) or f"the data favour {model_name(name)}" for name in outcomes.unique()}
+    scope = "This ranks a few models, and is no test of long memory: fractional noise also wins when replicates differ."
+    tone = "warn" if UNRELIABLE in readings else "plain"
     if len(evidence.series) == 1 or evidence.mixed:
-        lead, reason = _OUTCOMES[outcomes.iloc[0]]
-        return Text(f"{reason[0].upper()}{reason[1:]}. {scope}", lead, tone)
-    groups = {name: list(outcomes.index[outcomes == name]) for name in _OUTCOMES}
-    parts = [f"For {listed(names)}, {_OUTCOMES[name][1]}." for name, names in groups.items() if names]
-    lead = f"Short memory is ruled out for {len(groups[RULED_OUT])} of {len(outcomes)} series."
-    return Text(" ".join([*parts, scope]), lead, tone)
-
-
-def _untested(evidence: Evidence) -> Text:
-    allows_long = memory_of(evidence.fit.settings["noise"]) == "long"
-    text = (
-        "Clustering that dies out within a few intervals also gives H above 0.5, so this fit alone is no evidence of "
-        "long memory. "
-        if allows_long
-        else "This fit assumes that there is no long memory. "
-    )
-    text += "To test one against the other, run frap report on this fit with report.compare_noise=true."
-    lead = "Short" if allows_long else "Long"
-    return Text(text, f"{lead} memory has not been tested yet.", "plain")
+        return [Text(scope, f"Among the kinds of noise, {readings[outcomes.iloc[0]]}.", tone)]
+    parts = [f"For {listed(list(outcomes.index[outcomes == name]))}, {words}." for name, words in readings.items()]
+    lead = f"One kind of noise fits best in {(~outcomes.isin(list(_NO_WINNER))).sum()} of {len(outcomes)} series."
+    return [Text(" ".join([*parts, scope]), lead, tone)]

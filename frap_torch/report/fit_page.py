@@ -10,13 +10,15 @@ from matplotlib.figure import Figure
 
 from frap_torch.analysis.checks.discrepancies import STATISTICS
 from frap_torch.analysis.checks.predictive import MISFIT_LEVEL
-from frap_torch.analysis.compare.comparison import MARGIN, memory_of
+from frap_torch.analysis.compare.comparison import MARGIN
+from frap_torch.analysis.posterior_draws import noise_of
 from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS
 from frap_torch.progress import tracked
 from frap_torch.report import check_plots, data_plots, fit_plots, style
 from frap_torch.report.evidence import UNRELIABLE, Evidence, ReportOptions, comparison_tables
 from frap_torch.report.exploration import describe, exploration_sections, name_cell, omitted_panels, series_with_panels
 from frap_torch.report.findings import findings, further_cautions, interval_text, model_name
+from frap_torch.report.memory.sections import layer_section, verdict_section
 from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, page_look, picture, render
 
 
@@ -25,8 +27,10 @@ def fit_page(evidence: Evidence, options: ReportOptions) -> str:
     shown = series_with_panels(evidence.fit.events, options.panels)
     with page_look():
         sections = [
+            verdict_section(evidence.memory, evidence.memory_cautions),
+            layer_section(evidence.memory, options.panels),
             _findings(evidence, shown),
-            _memory(evidence),
+            _clustering(evidence),
             _comparison(evidence),
             _profiles(evidence),
             _panels(evidence, shown, options),
@@ -36,7 +40,7 @@ def fit_page(evidence: Evidence, options: ReportOptions) -> str:
             _details(evidence),
         ]
     title = "Memory in the events" if options.title is None else str(options.title)
-    return render(title, describe(evidence.fit.events), [section for section in sections if section.blocks])
+    return render(title, describe(evidence.events), [section for section in sections if section.blocks])
 
 
 def _findings(evidence: Evidence, shown: list[int]) -> Section:
@@ -56,38 +60,43 @@ def _findings(evidence: Evidence, shown: list[int]) -> Section:
     columns["Model fits"] = [_yes_or_no(not misfits) if varies else "not checked" for misfits, varies in checked]
     if evidence.comparison and not evidence.mixed:
         tested = table["outcome"].where(table["varies"], "not tested")
-        columns["Short memory"] = [Cell(outcome, "warn" * (outcome == UNRELIABLE)) for outcome in tested]
-    return Section("Findings", [*findings(evidence), *further_cautions(evidence), _table(columns)])
+        columns["Favoured noise"] = [Cell(outcome, "warn" * (outcome == UNRELIABLE)) for outcome in tested]
+    fitted = f"From here on, the page is about the fit with {noise_of(evidence.fit).label}"
+    fitted += f", for the {len(names)} series with enough events" * (
+        len(names) < evidence.events.sizes.get("series", 1)
+    )
+    return Section("The fit", [Text(f"{fitted}."), *findings(evidence), *further_cautions(evidence), _table(columns)])
 
 
-def _memory(evidence: Evidence) -> Section:
+def _clustering(evidence: Evidence) -> Section:
     fit, blocks = evidence.fit, list[Block]()
     if evidence.parameter and evidence.mixed:
         figure = Figure(figsize=(WIDTH, 2.6), layout="constrained")
         fit_plots.hurst_posterior(fit, ax=figure.add_subplot(1, 2, 1))
         fit_plots.hurst_trace(fit, ax=figure.add_subplot(1, 2, 2))
-        blocks.append(picture(figure, "Posterior and trace of the shared memory parameter"))
+        blocks.append(picture(figure, "Posterior and trace of the shared clustering parameter"))
     elif evidence.parameter and len(evidence.series) > 1:
         figure = _rows_figure(evidence)
         fit_plots.hurst_by_series(fit, ax=figure.add_subplot())
-        blocks.append(picture(figure, "The memory parameter of each series, with its intervals"))
-    return Section("Strength of memory", blocks)
+        blocks.append(picture(figure, "The clustering parameter of each series, with its intervals"))
+    return Section("Strength of clustering", blocks)
 
 
 def _comparison(evidence: Evidence) -> Section:
     if evidence.comparison is None:
-        return Section("Long or short memory?")
+        return Section("Kinds of noise")
     tables = comparison_tables(evidence.comparison)
     columns: dict[str, list[str | Cell]] = {"Series": _model_labels(evidence)}
     for model in evidence.comparison.fits:
-        heading = f"{memory_of(model).capitalize()} ({model_name(model).removeprefix('the ').removesuffix(' noise')})"
+        label = model_name(model).removeprefix("the ")
+        heading = label[0].upper() + label[1:]
         columns[heading] = [_score_cell(table.loc[model].to_dict()) for table in tables]
     note = (
-        "How far each kind of memory trails the best one, with the Monte Carlo error. The score is DIC, or AIC for the "
+        "How far each model trails the best one, with the Monte Carlo error. The score is DIC, or AIC for the "
         f"MMPP, which has two states and no time pattern. A model is worse when it trails by more than {MARGIN:g} "
         "plus twice the error."
     )
-    return Section("Long or short memory?", [Text(note), _table(columns)])
+    return Section("Kinds of noise", [Text(note), _table(columns)])
 
 
 def _score_cell(row: dict[Any, Any]) -> Cell:
@@ -196,7 +205,7 @@ def _details(evidence: Evidence) -> Section:
     if evidence.bayes_factor is not None:
         parts = (np.atleast_1d(evidence.bayes_factor[name]) for name in ("bayes_factor", "kind", "mcse"))
         columns["Bayes factor"] = [_factor_text(*row) for row in zip(*parts, strict=True)]
-        note += " The Bayes factor weighs clustering against independence; it does not tell long memory from short."
+        note += " This Bayes factor weighs clustering against independence. It is not that of the verdict."
     keys = ("trend", "noise", "profiles", "chains", "warmup", "target_ess", "seed", "dtype")
     settings = ", ".join(f"{key}={fit.settings[key]}" for key in keys if fit.settings.get(key) is not None)
     kept = f"{settings}; {fit.posterior.sizes['draw']:,} draws kept per chain."

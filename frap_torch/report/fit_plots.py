@@ -87,7 +87,7 @@ def hurst_by_series(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax.hlines(rows, lowest, highest, color=style.BLUE, linewidth=1.2, label="95% interval")
     ax.hlines(rows, low, high, color=style.BLUE, linewidth=4, label="50% interval")
     ax.plot(values.mean(-1)[order], rows, "o", color=style.INK, markerfacecolor="white", markersize=5, label="mean")
-    ax.axvline(_focus(fit).centre, color=style.GREY, linestyle="--", linewidth=1, label="no memory")
+    ax.axvline(_focus(fit).centre, color=style.GREY, linestyle="--", linewidth=1, label="no clustering")
     ax.set_xlabel(_focus(fit).symbol)
     style.stripe_rows(ax, len(names))
     style.label_rows(ax, [names[index] for index in order])

@@ -51,10 +51,11 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text under a header."""
+    """Rows of text under a header. With `folded`, only that line shows until it is clicked."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str | Cell]]
+    folded: str = ""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ def test_it_names_the_noise_and_a_second_run_reuses_the_fits(frap_compare, tmp_p
         return done.stdout + done.stderr, pd.read_csv(tmp_path / "results/comparison.csv", index_col="model")
 
     text, first = run()
-    assert "The data favour fgn (long memory)" in text
+    assert "The data favour fgn (events cluster)" in text
+    assert "long memory" not in text
     assert list(first.index) == ["fgn", "ar1", "independent"]
     assert set(first["series"]) == {"'=wren"}
     assert ft.load(tmp_path / "results/ar1/fit.nc").settings["noise"] == "ar1"

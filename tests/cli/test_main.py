@@ -11,7 +11,7 @@ from frap_torch.cli.main import TASKS
 from frap_torch.cli.options import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
-QUICK = ["sampler.warmup=20", "sampler.draws=20", "progress=false", "report.html=false"]
+QUICK = ["sampler.warmup=20", "sampler.draws=20", "progress=false", "report.html=false", "memory=false"]
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"]])
@@ -100,6 +100,7 @@ def test_mixed_fits_one_number_of_profiles_or_chooses_among_several(frap, tmp_pa
         (["fit", "priors.hurst=0.7"], "must be a distribution"),
         (["fit", "priors.hurst={_target_:pyro.distributions.Beta}"], "Beta"),
         (["fit", "report.panels=-1"], "panels"),
+        (["fit", "memory=3"], "memory must be true or false"),
         (["mixed"], "more than the 1 series"),
         (["simulate", "hurst=2"], "between 0 and 1"),
         (["simulate", "+colour=red"], "colour"),

@@ -83,7 +83,7 @@ class Outcome(NamedTuple):
 def frap(tmp_path_factory):
     data = tmp_path_factory.mktemp("data") / "events.csv"
     write_matrix(ft.simulate(hurst=[0.6, 0.7, 0.9], prob=[[0.5], [0.3], [0.1]], length=16, replicates=3), data)
-    fitting = [f"data.path={data}", "report.html=false"]
+    fitting = [f"data.path={data}", "report.html=false", "memory=false"]
     own = {
         "fit": fitting,
         "mixed": [*fitting, "profiles=2"],

@@ -64,6 +64,8 @@ def test_a_finished_folder_is_found_finished(record, tmp_path, frap):
     assert status == 0, output
     assert "already holds this fit" in output
     assert path.read_bytes() == before
+    assert ft.load(path.parent / "memory" / "fit.nc").settings["noise"] == "layered"
+    assert (path.parent / "memory.csv").read_text().startswith("series,verdict,")
 
 
 def test_a_failed_cell_tells_why_and_goes_on(record, tmp_path, frap):

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import frap_torch as ft
-from frap_torch.report.evidence import ENOUGH, OPEN, RULED_OUT, UNRELIABLE, ReportOptions, gather, outcome
+from frap_torch.report.evidence import UNRELIABLE, ReportOptions, gather, outcome
 from frap_torch.report.findings import findings
 from frap_torch.report.fit_page import fit_page
 
@@ -67,7 +67,8 @@ def test_the_table_holds_each_series_own_estimate(awkward_fit):
     [
         ({"noise": "ar1"}, "rho = "),
         ({"noise": "independent"}, "This fit has no memory."),
-        ({"trend": "paper"}, "Short memory has not been tested yet."),
+        ({"trend": "paper"}, "Long memory has not been assessed."),
+        ({"noise": "layered"}, "Long layer: H = "),
         ({"profiles": 1, "noise": "independent"}, "Shared profiles"),
         ({"chains": 1, "draws": 1}, "The chains did not converge."),
     ],
@@ -92,21 +93,20 @@ def test_tiny_and_silent_data_have_a_page(quick_fit, events):
 
 def test_findings_follow_the_numbers(evidence):
     assert leads(evidence, mean=[0.87], lower=0.801, upper=0.93, misfits=[[]]) == [
-        "H = 0.87 (95% interval 0.80 to 0.93).",
+        "Clustering: H = 0.87 (95% interval 0.80 to 0.93).",
         "The chains converged.",
         "The model fits, as far as the checks can tell.",
-        "Short memory has not been tested yet.",
     ]
     columns = {"varies": [True, True, False], "converged": [True, False, True], "misfits": [["lag_1"], [], []]}
     assert leads(evidence, mean=[0.6, 0.9, 0.1], **columns)[:3] == [
-        "Provisional: H runs from 0.60 to 0.90 in 2 series whose data vary.",
+        "Clustering: H runs from 0.60 to 0.90 in 2 series whose data vary (provisional).",
         "The chains did not converge for 1 of 3 series.",
         "The model does not fit 1 of 2 series well.",
     ]
 
 
 @pytest.mark.parametrize(
-    ("lower", "upper", "words"), [(0.51, 0.7, "cluster"), (0.45, 0.7, "cannot tell"), (0.2, 0.49, "evenly")]
+    ("lower", "upper", "words"), [(0.51, 0.7, "cluster more"), (0.45, 0.7, "cannot tell"), (0.2, 0.49, "evenly")]
 )
 def test_the_interval_is_read_against_one_half(evidence, lower, upper, words):
     single = dataclasses.replace(evidence, series=evidence.series[:1].assign(lower=lower, upper=upper))
@@ -114,39 +114,40 @@ def test_the_interval_is_read_against_one_half(evidence, lower, upper, words):
 
 
 @pytest.mark.parametrize(
-    ("fgn", "ar1", "above_half", "reliable", "expected"),
+    ("verdicts", "reliable", "expected"),
     [
-        ("favoured", "worse", 1, True, RULED_OUT),
-        ("favoured", "worse", 0, True, ENOUGH),
-        ("favoured", "worse", 1, False, UNRELIABLE),
-        ("worse", "favoured", 1, True, ENOUGH),
-        ("not needed", "not needed", 0.6, True, ENOUGH),
-        ("cannot tell", "cannot tell", 1, True, OPEN),
-        ("cannot tell", "cannot tell", 0.4, True, OPEN),
+        (["favoured", "worse"], True, "fgn"),
+        (["favoured", "worse"], False, UNRELIABLE),
+        (["cannot tell", "cannot tell"], True, "cannot tell"),
     ],
 )
-def test_short_memory_is_ruled_out_only_by_a_clear_reliable_win(fgn, ar1, above_half, reliable, expected):
-    table = pd.DataFrame({"verdict": [fgn, ar1], "reliable": [True, reliable]}, ["fgn", "ar1"])
-    assert outcome(table, above_half) == expected
+def test_a_noise_is_named_only_after_a_clear_reliable_win(verdicts, reliable, expected):
+    assert outcome(pd.DataFrame({"verdict": verdicts, "reliable": [True, reliable]}, ["fgn", "ar1"])) == expected
+
+
+def test_a_win_of_fractional_noise_is_not_called_long_memory(evidence):
+    compared = dataclasses.replace(evidence, comparison=object())
+    assert leads(compared, outcome=["fgn"])[-1] == "Among the kinds of noise, the data favour fractional noise."
+    assert leads(compared, outcome=["fgn", "cannot tell"])[-1] == "One kind of noise fits best in 1 of 2 series."
 
 
 @pytest.mark.parametrize("mixed", [False, True])
 def test_a_comparison_of_short_runs_is_shown_as_unreliable(awkward_fit, mixed_fit, mixed):
     with pytest.warns(ft.FrapWarning, match="rival models"):
         page = page_of(mixed_fit if mixed else awkward_fit, compare_noise=True, panels=0)
-    assert "Long or short memory?" in page
+    assert "Kinds of noise" in page
     assert "score is not reliable" in page
-    assert "has not been tested" not in page
+    assert "Long memory has not been assessed." in page
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
-def test_long_and_short_memory_are_told_apart():
+def test_fractional_and_autoregressive_noise_are_told_apart():
     truths = {"long": {"hurst": 0.85}, "short": {"rho": 0.6}}
     events = {name: ft.simulate(**truth, prob=0.3, length=120, replicates=20) for name, truth in truths.items()}
     options = ReportOptions(**LEAN, compare_noise=True)
     table = gather(ft.fit(events, progress=False), options, seed=0, device="cpu").series
-    assert table["outcome"].to_dict() == {"long": RULED_OUT, "short": ENOUGH}
+    assert table["outcome"].to_dict() == {"long": "fgn", "short": "ar1"}
     assert table["misfits"].map(bool).to_dict() == {"long": False, "short": True}
 
 

@@ -25,6 +25,7 @@ MARGIN = 4.0  # a model is worse when it trails the best by this much, plus ERRO
 ERRORS = 2.0
 WEAK_CORRELATION, WEAK_LEVEL = 0.2, 0.95  # dependence is shown to be weak when lag 1 is within this, this surely
 FAVOURED, UNDECIDED, NOT_NEEDED, WORSE = "favoured", "cannot tell", "not needed", "worse"
+NO_VERDICT = "This does not say how far the dependence reaches: assess_memory, or frap fit, gives that verdict."
 COLUMNS = ["verdict", "criterion", "score", "mcse", "difference", "difference_mcse", "parameters", "reliable"]
 
 Model = Fit | MMPPFit
@@ -186,6 +187,9 @@ def conclusion(table: pd.DataFrame) -> str:
             f"The data favour {listed(names[:1])}{meaning}, ahead of {listed(names[1:2])} "
             f"by {second['difference']:.1f} +- {second['difference_mcse']:.1f}."
         )
+    leaders = table[table["verdict"].isin([FAVOURED, UNDECIDED])]
+    if ((leaders["noise"].map(memory_of) == "long") & leaders["positive"]).any() and table["noise"].nunique() > 1:
+        text += f" {NO_VERDICT}"
     return text if table["reliable"].all() else f"{text} Do not rely on this yet: a score is not reliable."
 
 
@@ -195,9 +199,9 @@ def memory_of(model: str) -> Memory:
 
 
 def kind_of_memory(row: pd.Series) -> str:
-    """What a win of this model says about memory."""
+    """What a win of this model says. Long memory is for `assess_memory` to claim."""
     if memory_of(row["noise"]) == "long":
-        return "long memory" if row["positive"] else "H below 0.5, not long memory"
+        return "events cluster" if row["positive"] else "H below 0.5: events are evenly spaced"
     return "no memory" if memory_of(row["noise"]) == "none" else "short memory"
 
 

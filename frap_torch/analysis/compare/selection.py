@@ -54,6 +54,8 @@ def compare_noise(
 ) -> Comparison:
     """Fit fractional, AR(1) and independent noise, and say for each series which the data favour.
 
+    Fractional noise also wins when replicates differ or events are missed. For long memory, use `assess_memory`.
+
     Args:
         events: anything that `fit` takes; or a `Fit`, which is kept as the fit of its noise.
         mmpp: also fit a two-state Markov-modulated Poisson process.

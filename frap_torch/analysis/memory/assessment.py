@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import torch
 import xarray as xr
 
 from frap_torch.analysis.memory.table import memory_table
-from frap_torch.analysis.memory.verdict import LEAST_EVENTS, Settled, testable_ratio
+from frap_torch.analysis.memory.verdict import Settled, has_enough_events, testable_ratio
 from frap_torch.analysis.posterior_draws import inherited_predictors, is_mixed
 from frap_torch.analysis.series_axis import stacked
 from frap_torch.errors import FrapWarning
@@ -117,8 +116,7 @@ def assess_memory(
 
 def with_enough_events(events: xr.DataArray) -> xr.DataArray | None:
     """The series that can be assessed, or None if there are none."""
-    values = stacked(events)
-    enough = np.minimum((values == 0).sum((1, 2)), (values == 1).sum((1, 2))) >= LEAST_EVENTS
+    enough = has_enough_events(stacked(events))
     if not enough.any():
         return None
     return events if enough.all() else events.isel(series=enough)

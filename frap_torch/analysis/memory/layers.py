@@ -7,12 +7,10 @@ import torch
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from frap_torch.analysis.posterior_draws import evenly_spaced
 from frap_torch.model.noise.layered import LAYERS, LayeredNoise
 
 FAINT = 0.1  # dependence reaches as far as the short and long layers together keep this correlation
 BUSY = 0.9  # the quantile of a busy replicate's level, and one less that of a quiet one's
-MOST_DRAWS = 500  # for the summaries that need a whole curve from each draw
 
 
 class Layers:
@@ -57,7 +55,3 @@ class Layers:
         shift = ndtri(BUSY) * np.sqrt(level)
         quiet, busy = (float(ndtr((trend + side * shift) / np.sqrt(1 - level)).mean()) for side in (-1, 1))
         return quiet, busy
-
-    def some_draws(self) -> np.ndarray:
-        """The positions of at most `MOST_DRAWS` draws."""
-        return evenly_spaced(len(self.hurst), MOST_DRAWS)

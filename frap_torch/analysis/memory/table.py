@@ -12,7 +12,7 @@ import xarray as xr
 from frap_torch.analysis.memory import wording
 from frap_torch.analysis.memory.layers import Layers
 from frap_torch.analysis.memory.planning import replicates_needed
-from frap_torch.analysis.memory.verdict import CANNOT_TELL, TOO_FEW, Weighing, testable_ratio
+from frap_torch.analysis.memory.verdict import CANNOT_TELL, TOO_FEW, Weighing, has_enough_events, testable_ratio
 from frap_torch.analysis.series_axis import stacked
 from frap_torch.inference.results.diagnostics import separate_models
 from frap_torch.inference.results.fit import Fit
@@ -34,7 +34,7 @@ def memory_table(events: xr.DataArray, fit: Fit | None) -> pd.DataFrame:
     for name, values in tracked(list(zip(names, stacked(events), strict=True)), "Verdicts"):
         recorded = ~np.isnan(values)
         row: dict[str, Any] = {"events": int(np.nansum(values)), "replicates": int(recorded.any(1).sum())}
-        if fit is not None and name in posteriors:
+        if fit is not None and has_enough_events(values):
             row |= _fitted(fit, posteriors[name], recorded)
             row["description"] = wording.shown(row, values.shape[1])
         else:

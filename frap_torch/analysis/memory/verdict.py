@@ -24,6 +24,11 @@ PRECISE_FACTOR, PRECISE_CHANCE = 0.1, 0.006  # with errors this small, a value o
 MOST_THINNING = 8  # the cap on a run, in multiples of `draws`
 
 
+def has_enough_events(values: np.ndarray) -> np.ndarray:
+    """Whether each series in (..., replicate, interval) can be assessed."""
+    return np.minimum((values == 0).sum((-2, -1)), (values == 1).sum((-2, -1))) >= LEAST_EVENTS
+
+
 def testable_ratio(memory_prior: xr.DataArray) -> float | None:
     """The prior's side of the Bayes factor, or None for a prior that cannot be tested."""
     try:

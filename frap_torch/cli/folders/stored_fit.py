@@ -22,19 +22,39 @@ from frap_torch.inference.job import Job
 from frap_torch.inference.results.cautions import cautions
 from frap_torch.inference.results.fit import Fit, load
 from frap_torch.inference.running.checkpoint import read_checkpoint
-from frap_torch.inference.running.runner import run_job
+from frap_torch.inference.running.runner import Rule, run_job
 from frap_torch.inference.settings import Settings
 
 log = logging.getLogger("frap_torch")
 
+CHECKPOINT = "checkpoint.npz"
 TIME_LABELS = ("time_axis", "origin", "interval_seconds")
 
 
 def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: dict[str, Any]) -> Fit:
     """The fit that the config describes, with `changes` to its settings, saved as fit.nc in the folder."""
-    path, checkpoint = folder / "fit.nc", folder / "checkpoint.npz"
-    execution = execution_from(cfg, checkpoint)
-    job = Job([events], Settings(**settings_from(cfg) | changes), priors_from(cfg), execution)
+    result = run_in_folder(job_in_folder(events, folder, cfg, changes), folder)
+    for message in cautions(result):
+        warnings.warn(message, FrapWarning, stacklevel=1)
+    return result
+
+
+def job_in_folder(
+    events: xr.DataArray,
+    folder: Path,
+    cfg: DictConfig,
+    changes: dict[str, Any],
+    covariates: Any = None,
+    groups: Any = None,
+) -> Job:
+    """The job of that fit."""
+    execution = execution_from(cfg, folder / CHECKPOINT)
+    return Job([events], Settings(**settings_from(cfg) | changes), priors_from(cfg), execution, covariates, groups)
+
+
+def run_in_folder(job: Job, folder: Path, finished: Rule | None = None) -> Fit:
+    """Its result. `finished` is as in `run_job`."""
+    path, checkpoint = folder / "fit.nc", folder / CHECKPOINT
     with claimed(folder):
         if path.exists():
             result = _finished(path, job)
@@ -42,14 +62,12 @@ def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: 
                 read_checkpoint(checkpoint, job.identity())
                 checkpoint.unlink(missing_ok=True)
         else:
-            (result,) = run_job(job)
+            (result,) = run_job(job, finished)
             if result.partial:
                 raise KeyboardInterrupt
             result.save(path)
             checkpoint.unlink(missing_ok=True)
             Exports(folder, "fit").drop_stale(describe_data(result.events), describe_fit(result))
-    for message in cautions(result):
-        warnings.warn(message, FrapWarning, stacklevel=1)
     return result
 
 

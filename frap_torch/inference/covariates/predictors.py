@@ -56,16 +56,16 @@ class Predictors:
         """The columns as the `Design` has them."""
         return np.argsort(~self.varies, kind="stable")
 
-    def of_series(self, series: int) -> Predictors:
-        """Those of one series, which lose their series axis."""
+    def of_series(self, series: int | np.ndarray) -> Predictors:
+        """Those of the series at some positions, or of one series, which lose their series axis."""
         if not self:
             return self
         return replace(
             self,
             covariates={name: _one(values, series) for name, values in self.covariates.items()},
             groups=None if self.groups is None else _one(self.groups, series),
-            mean=self.mean[[series]],
-            sd=self.sd[[series]],
+            mean=self.mean[np.atleast_1d(series)],
+            sd=self.sd[np.atleast_1d(series)],
         )
 
     def standardised(self, index: int, events: xr.DataArray) -> np.ndarray:
@@ -111,5 +111,5 @@ def spread_over(values: xr.DataArray, events: xr.DataArray) -> np.ndarray:
     return np.broadcast_to(plain, (events.sizes.get("series", 1), events.sizes["replicate"], plain.shape[-1]))
 
 
-def _one(values: xr.DataArray, series: int) -> xr.DataArray:
+def _one(values: xr.DataArray, series: int | np.ndarray) -> xr.DataArray:
     return values.isel(series=series, missing_dims="ignore", drop=True)

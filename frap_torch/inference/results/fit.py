@@ -94,7 +94,7 @@ class Fit:
         return pd.DataFrame(rows, pd.Index(list(parts), name="series"))
 
     def prob_long_memory(self) -> xr.DataArray:
-        """P(H > 0.5). This shows dependence; only `compare` can tell long memory from short."""
+        """P(H > 0.5). This shows dependence; only `assess_memory` can tell long memory from short."""
         if "hurst" not in self.posterior:
             raise FrapError(f"A fit with noise={self.settings['noise']} has no H. Fit with noise=fgn.")
         return (self.posterior["hurst"] > 0.5).mean(("chain", "draw")).rename("prob_long_memory")

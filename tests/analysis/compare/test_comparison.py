@@ -43,7 +43,7 @@ def test_each_series_gets_its_noise(comparison):
     for name in comparison.best:
         assert comparison.table.loc[name]["score"].is_monotonic_increasing
         assert list(comparison.table.loc[name]["verdict"]) == ["favoured", "worse", "worse"]
-    for name, words in (("long", "(long memory)"), ("short", "(short memory)"), ("negative", "not long memory")):
+    for name, words in (("long", "assess_memory"), ("short", "(short memory)"), ("negative", "evenly spaced")):
         assert words in comparison.conclusions[name]
 
 
@@ -122,7 +122,7 @@ def scores(**rows):
 @pytest.mark.parametrize(
     ("table", "verdicts", "words"),
     [
-        (scores(ar1=(105.1, 0.3, 0), fgn=(100, 0.4, 0)), ["favoured", "worse"], "favour fgn (long memory)"),
+        (scores(ar1=(105.1, 0.3, 0), fgn=(100, 0.4, 0)), ["favoured", "worse"], "favour fgn (events cluster)"),
         (scores(ar1=(104.9, 0.3, 0), fgn=(100, 0.4, 0)), ["cannot tell"] * 2, "cannot tell fgn and ar1 apart"),
         (scores(ar1=(110, 3, 0), fgn=(100, 1, 0)), ["cannot tell"] * 2, "cannot tell"),
         (scores(independent=(100, 0, 1), fgn=(102, 0, 1)), ["favoured", "not needed"], "favour independent"),

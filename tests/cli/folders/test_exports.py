@@ -13,7 +13,7 @@ from frap_torch.cli.folders.stored_fit import other_labels
 RELEASED = Path(__file__).parent / "stored" / "0.1.0"
 STUDY = Path(__file__).parents[2] / "study" / "stored" / "format-1"
 SAMPLING = ["data.path=events.csv", "sampler.warmup=4", "sampler.draws=16", "sampler.chains=2", "basis_size=1"]
-FIT = ["fit", *SAMPLING, "report.html=false"]
+FIT = ["fit", *SAMPLING, "report.html=false", "memory=false"]
 MIXED = ["mixed", *SAMPLING, "report.html=false", "profiles=[1,2]"]
 COMPARE = ["compare", *SAMPLING, "dic_draws=32"]
 EXPLORE = ["explore", "data.path=events.csv", "panels=0"]

@@ -60,7 +60,7 @@ def test_what_hydra_reads_rightly_is_left_alone(argument):
 
 def test_a_species_with_an_apostrophe_is_fitted(frap, tmp_path):
     (tmp_path / "é.csv").write_text("series,replicate,0,1,2\nCooper's Hawk,1,0,1,0\nWren,1,1,1,0\n")
-    quick = ["sampler.warmup=4", "sampler.draws=4", "basis_size=1", "report.html=false"]
+    quick = ["sampler.warmup=4", "sampler.draws=4", "basis_size=1", "report.html=false", "memory=false"]
     assert frap("fit", "data.path=é.csv", "data.series=Cooper's Hawk", *quick)[0] == 0
     assert list(ft.load("results/fit.nc").events["series"]) == ["Cooper's Hawk"]
 

@@ -1,0 +1,1 @@
+"""The verdict on long memory, as a report shows it."""
