@@ -13,6 +13,7 @@ series: 20              # in a mixture; other functions have one
 data_sets: 30
 
 # The fits
+noise: fgn              # the truth is always fractional noise
 sampler:
   chains: 2
   warmup: 100

@@ -5,9 +5,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from functools import reduce
+from typing import Any, ClassVar, Self
 
 import pyro
 import pyro.distributions as dist
@@ -21,54 +23,78 @@ from frap_torch.inference.events import as_events
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.innovations import Block, innovation_blocks
 from frap_torch.model.mean.trends import make_trend
-from frap_torch.model.noise.fgn import FractionalNoise
+from frap_torch.model.noise import choose_noise, get_noise
+from frap_torch.model.noise.family import Noise
 from frap_torch.model.priors import Priors, with_defaults
 
-__all__ = ["FractionalGaussianNoise", "frap_model", "sample_events", "sample_hurst", "sample_trend"]
+__all__ = [
+    "FractionalGaussianNoise",
+    "StationaryNoise",
+    "frap_model",
+    "sample_events",
+    "sample_hurst",
+    "sample_noise",
+    "sample_trend",
+]
 
 _BLOCK = 256  # longer series are factorised in blocks of this size
-_EDGE = 1e-9  # NUTS tries values of H that round to 0 or 1, where the covariance is singular
+_EDGE = 1e-9  # NUTS tries values that round to the end of a range, where the covariance is singular
+_FARTHEST = 12.0  # so are mixtures of several such values, unless each one's logit or log stays within this
+
+Values = Mapping[str, Tensor | float]
 
 
-class FractionalGaussianNoise(dist.TorchDistribution):
-    """`loc` plus unit-variance fractional Gaussian noise, over a last axis of `length` intervals.
+class StationaryNoise(dist.TorchDistribution):
+    """`loc` plus unit-variance noise of any family that `fit` knows, over a last axis of `length` intervals.
 
-    `log_prob` and `rsample` are differentiable in `hurst` and `loc`, and work in float64 inside. Beyond 256
+    `log_prob` and `rsample` are differentiable in the parameters and `loc`, and work in float64 inside. Beyond 256
     intervals their cost is linear in the length, and the autocovariance is right to 1e-7.
 
     Args:
-        hurst: H, in (0, 1), with any batch shape.
+        parameters: the noise's values by their names in `simulate`, with batch shapes that broadcast.
         length: the number of intervals.
         loc: the mean, which broadcasts to (..., length).
+        noise: the family. By default it follows from the names.
     """
 
-    arg_constraints: ClassVar = {"hurst": constraints.unit_interval, "loc": constraints.real_vector}
+    arg_constraints: ClassVar[dict[str, Any]] = {"loc": constraints.real_vector}
     support = constraints.real_vector
     has_rsample = True
 
     def __init__(
-        self, hurst: Tensor | float, length: int, loc: Tensor | float = 0.0, validate_args: bool | None = None
+        self,
+        parameters: Values,
+        length: int,
+        loc: Tensor | float = 0.0,
+        validate_args: bool | None = None,
+        *,
+        noise: str | None = None,
     ) -> None:
-        length = _size("length", length, 1)
-        given = [x for x in (hurst, loc) if isinstance(x, Tensor) and x.is_floating_point()]
-        dtype = torch.promote_types(given[0].dtype, given[-1].dtype) if given else torch.get_default_dtype()
+        family, named = choose_noise({"noise": noise, "parameters": parameters})
+        self._noise = family(_size("length", length, 1))
+        given = [x for x in (*named.values(), loc) if isinstance(x, Tensor) and x.is_floating_point()]
+        dtype = reduce(torch.promote_types, (x.dtype for x in given)) if given else torch.get_default_dtype()
         device = given[0].device if given else torch.get_default_device()
-        self._hurst, loc = (torch.as_tensor(x, dtype=dtype, device=device) for x in (hurst, loc))
+        *values, loc = (torch.as_tensor(x, dtype=dtype, device=device) for x in (*named.values(), loc))
         try:
-            shape = torch.broadcast_shapes((*self._hurst.shape, length), loc.shape)
+            self._values = torch.stack(torch.broadcast_tensors(*values), -1) if values else loc.new_empty(0)
+            shape = torch.broadcast_shapes((*self._values.shape[:-1], self._noise.window), loc.shape)
         except RuntimeError:
             shape = torch.Size()
-        if shape[-1:] != (length,):
+        if shape[-1:] != (self._noise.window,):
+            shapes = "".join(f"{name} {tuple(x.shape)} and " for name, x in zip(named, values, strict=True))
             raise FrapError(
-                f"loc {tuple(loc.shape)} does not fit hurst {tuple(self._hurst.shape)} and length {length}. "
-                "Put the intervals on its last axis."
+                f"loc {tuple(loc.shape)} does not fit {shapes}length {length}. Put the intervals on its last axis."
             )
-        self.hurst, self.loc = self._hurst.expand(shape[:-1]), loc.expand(shape)
+        self.loc = loc.expand(shape)
         super().__init__(shape[:-1], shape[-1:], validate_args)
+        if self._validate_args and not any(x.requires_grad for x in values):  # NUTS must be free to try any value
+            family.check(_inside(self._noise, self._values.detach().double()), 0.0)
 
-    def expand(self, batch_shape: Any, _instance: Any = None) -> FractionalGaussianNoise:
-        loc = self.loc.expand(*batch_shape, *self.event_shape)
-        return FractionalGaussianNoise(self._hurst, self.event_shape[0], loc, self._validate_args)
+    def expand(self, batch_shape: Any, _instance: Any = None) -> Self:
+        new = copy.copy(self)
+        new.loc, new._batch_shape = self.loc.expand(*batch_shape, *self.event_shape), torch.Size(batch_shape)
+        return new
 
     @property
     def mean(self) -> Tensor:
@@ -80,7 +106,7 @@ class FractionalGaussianNoise(dist.TorchDistribution):
 
     def rsample(self, sample_shape: Any = ()) -> Tensor:
         white = torch.randn(self._extended_shape(sample_shape), dtype=torch.float64, device=self.loc.device)
-        columns, parts = _Columns(self._hurst, white), []
+        columns, parts = _Columns(self._noise, self._values, white), []
         for block, predicted, innovation in columns:
             size = innovation.shape[1]
             parts.append(predicted + block.factor[:, :size, :size] @ innovation)
@@ -90,7 +116,7 @@ class FractionalGaussianNoise(dist.TorchDistribution):
     def log_prob(self, value: Tensor) -> Tensor:
         if self._validate_args:
             self._validate_sample(value)
-        columns, terms = _Columns(self._hurst, value.double() - self.loc), []
+        columns, terms = _Columns(self._noise, self._values, value.double() - self.loc), []
         for block, predicted, noise in columns:
             factor = block.factor[:, : noise.shape[1], : noise.shape[1]]
             innovation = torch.linalg.solve_triangular(factor, noise - predicted, upper=False)
@@ -100,19 +126,49 @@ class FractionalGaussianNoise(dist.TorchDistribution):
         return columns.restore(torch.cat(terms, 1)).sum(-1).to(torch.promote_types(value.dtype, self.loc.dtype))
 
 
-class _Columns:
-    """Series (..., length) grouped by their H, as (H, interval, series), and walked through block by block."""
+class FractionalGaussianNoise(StationaryNoise):
+    """`StationaryNoise` for fractional Gaussian noise.
 
-    def __init__(self, hurst: Tensor, series: Tensor) -> None:
-        rank, length = series.ndim - 1, int(series.shape[-1])
-        varying = [rank - hurst.ndim + axis for axis, size in enumerate(hurst.shape) if size > 1]
+    Args:
+        hurst: H, in (0, 1), with any batch shape.
+        length: the number of intervals.
+        loc: the mean, which broadcasts to (..., length).
+    """
+
+    arg_constraints: ClassVar = {"hurst": constraints.unit_interval, "loc": constraints.real_vector}
+
+    def __init__(
+        self, hurst: Tensor | float, length: int, loc: Tensor | float = 0.0, validate_args: bool | None = None
+    ) -> None:
+        super().__init__({"hurst": hurst}, length, loc, validate_args)
+
+    @property
+    def hurst(self) -> Tensor:
+        """H, in the batch's shape."""
+        return self._values[..., 0].expand(self.loc.shape[:-1])
+
+
+def _inside(noise: Noise, values: Tensor) -> Tensor:
+    """The values (..., variable), with those that lie at the very end of their range moved just inside it."""
+    ends = {one.name: (one.lower, one.upper) for one in noise.parameters}
+    lower, upper = (
+        values.new_tensor([ends.get(name, (-math.inf, math.inf)) for name in noise.variables()]).view(-1, 2).T
+    )
+    return torch.where((values >= lower) & (values <= upper), values.clamp(lower + _EDGE, upper - _EDGE), values)
+
+
+class _Columns:
+    """Series (..., length) grouped by their noise, as (noise, interval, series), and walked through block by block."""
+
+    def __init__(self, noise: Noise, values: Tensor, series: Tensor) -> None:
+        rank, length, batch = series.ndim - 1, int(series.shape[-1]), values.shape[:-1]
+        varying = [rank - len(batch) + axis for axis, size in enumerate(batch) if size > 1]
         self._axes = [*varying, rank], list(range(len(varying) + 1))
         moved = series.movedim(*self._axes)
         self._shape, size = moved.shape, min(length, _BLOCK)
-        self._parts = moved.reshape(hurst.numel(), length, -1).split(size, 1)
-        self._blocks = innovation_blocks(
-            FractionalNoise(length), hurst.double().reshape(-1, 1).clamp(_EDGE, 1 - _EDGE), length, size
-        )
+        self._parts = moved.reshape(math.prod(batch), length, -1).split(size, 1)
+        values = _inside(noise, values.double()).reshape(math.prod(batch), values.shape[-1])
+        self._blocks = innovation_blocks(noise, values, length, size)
         self._state: Tensor | None = None
 
     def __iter__(self) -> Any:
@@ -131,6 +187,22 @@ def sample_hurst(*, priors: Priors | Mapping[str, Any] | None = None, device: st
     """H from its prior, at the site `hurst`."""
     place = torch.device(device)
     return _sample_prior("hurst", with_defaults(priors, make_trend("rate", 2, 1, place), place))
+
+
+def sample_noise(
+    noise: str = "fgn", *, priors: Priors | Mapping[str, Any] | None = None, device: str | torch.device = "cpu"
+) -> dict[str, Tensor]:
+    """A family's values from their priors, by their names in `Fit.posterior`.
+
+    Each parameter has a site under its name in `Priors`, and each value that is made of them a deterministic one.
+    """
+    family, place = get_noise(noise), torch.device(device)
+    filled, drawn = with_defaults(priors, make_trend("rate", 2, 1, place), place), {}
+    for parameter in family.parameters:
+        value = _sample_prior(parameter.name, filled).to(place, torch.float64)
+        drawn[parameter.name] = value.clamp(*parameter.constrain(value.new_tensor([-_FARTHEST, _FARTHEST])))
+    values = zip(family.variables(), family.combine(list(drawn.values())), strict=True)
+    return {name: value if name in drawn else pyro.deterministic(name, value, event_dim=0) for name, value in values}
 
 
 def sample_trend(
@@ -156,18 +228,21 @@ def sample_trend(
     return mean
 
 
-def sample_events(mean: Tensor, hurst: Tensor | float, events: Any = None) -> Tensor:
+def sample_events(mean: Tensor, hurst: Tensor | float | Values, events: Any = None) -> Tensor:
     """Condition on `events` (replicate, interval) with NaN where unrecorded or, given None, draw new ones.
 
     `mean` is the latent mean (..., replicate, interval); with events, its replicate axis may be left out. NUTS moves
     the latents' sizes, `magnitude`, whose signs the events fix, and the free latents `unrecorded`. New events are
     at the site `events`, and come from a site `latent` of their own, so that `Predictive` draws them afresh.
+
+    `hurst` is H of fractional noise, or the values of any noise by name, as `sample_noise` gives them.
     """
-    hurst = torch.as_tensor(hurst, dtype=mean.dtype, device=mean.device)[..., None]
+    named = hurst if isinstance(hurst, Mapping) else {"hurst": hurst}
+    values = {name: torch.as_tensor(x, dtype=mean.dtype, device=mean.device)[..., None] for name, x in named.items()}
     if events is None:
         if mean.ndim < 2:
             raise FrapError("To draw events, give mean as (replicate, interval), such as mean.expand(10, -1).")
-        latent = pyro.sample("latent", FractionalGaussianNoise(hurst, mean.shape[-1], mean).to_event(1))
+        latent = pyro.sample("latent", StationaryNoise(values, mean.shape[-1], mean).to_event(1))
         return pyro.deterministic("events", (latent > 0).to(mean.dtype), event_dim=2)
     recorded = _one_series(events).to(mean)
     gaps = recorded.isnan()
@@ -181,7 +256,7 @@ def sample_events(mean: Tensor, hurst: Tensor | float, events: Any = None) -> Te
     if gaps.any():
         free = pyro.sample("unrecorded", dist.Normal(torch.zeros_like(recorded[gaps]), 1.0).to_event(1).mask(False))
         latent = latent.masked_scatter(gaps, free)
-    pyro.factor("fractional_noise", FractionalGaussianNoise(hurst, gaps.shape[-1], mean).log_prob(latent).sum(-1))
+    pyro.factor("fractional_noise", StationaryNoise(values, gaps.shape[-1], mean).log_prob(latent).sum(-1))
     return recorded
 
 
@@ -191,6 +266,7 @@ def frap_model(
     replicates: int | None = None,
     length: int | None = None,
     trend: str = "rate",
+    noise: str = "fgn",
     basis_size: int = 32,
     priors: Priors | Mapping[str, Any] | None = None,
     device: str | torch.device = "cpu",
@@ -201,9 +277,9 @@ def frap_model(
     events = None if events is None else _one_series(events)
     rows, size = (replicates, length) if events is None else events.shape
     rows, size = _size("replicates", rows, 1), _size("length", size, 2)
-    hurst = sample_hurst(priors=priors, device=device)
+    values = sample_noise(noise, priors=priors, device=device)
     mean = sample_trend(size, trend=trend, basis_size=basis_size, priors=priors, device=device)
-    return sample_events(mean[..., None, :].expand(*mean.shape[:-1], rows, -1), hurst, events)
+    return sample_events(mean[..., None, :].expand(*mean.shape[:-1], rows, -1), values, events)
 
 
 def _size(name: str, value: Any, least: int) -> int:

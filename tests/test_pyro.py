@@ -13,7 +13,10 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import frap_torch as ft
-from frap_torch.pyro import FractionalGaussianNoise, frap_model, sample_events
+from frap_torch.pyro import FractionalGaussianNoise, StationaryNoise, frap_model, sample_events
+from tests.support import dense
+
+VALUES = {"layered": [0.2, 0.15, 0.3, 6.0, 0.8], "ar1": [-0.6], "independent": []}
 
 
 @pytest.fixture(autouse=True)
@@ -50,6 +53,46 @@ def test_gradients(hurst, length):
         return noise.log_prob(value), noise.rsample().sum()
 
     assert torch.autograd.gradcheck(both, [torch.tensor(x, dtype=torch.float64).requires_grad_() for x in (hurst, 0.3)])
+
+
+@pytest.mark.parametrize("length", [12, 300])
+@pytest.mark.parametrize("noise", VALUES)
+def test_every_family_has_the_dense_density_and_its_gradients(noise, length):
+    values = torch.tensor(VALUES[noise], dtype=torch.float64, requires_grad=True)
+    x = torch.randn(2, length, dtype=torch.float64)
+
+    def density(values):
+        return StationaryNoise(dict(zip(dense.VARIABLES[noise], values, strict=True)), length, 0.5).log_prob(x)
+
+    sigma = dense.covariance(noise, np.squeeze(VALUES[noise]), length)
+    exact = stats.multivariate_normal(np.full(length, 0.5), sigma).logpdf(x)
+    np.testing.assert_allclose(density(values).detach(), exact, rtol=1e-6)
+    assert not len(values) or torch.autograd.gradcheck(density, [values])
+
+
+def test_the_layered_model_has_the_priors_of_fit_and_draws_events_from_its_layers():
+    trace = pyro.poutine.trace(frap_model).get_trace([[1, 0, 0, 1]], noise="layered", basis_size=2)
+    trace.compute_log_prob()
+    priors = {
+        "replicate_share": stats.beta(1, 3),
+        "curve_fraction": stats.uniform,
+        "short_time": stats.lognorm(1.2, 0, 4),
+    }
+    for name, prior in priors.items():
+        assert trace.nodes[name]["log_prob"].item() == pytest.approx(prior.logpdf(trace.nodes[name]["value"]))
+    values = [trace.nodes[name]["value"].item() for name in dense.VARIABLES["layered"]]
+    normal = stats.multivariate_normal(trace.nodes["trend"]["value"], dense.covariance("layered", values, 4))
+    latent = trace.nodes["magnitude"]["value"].numpy() * [1, -1, -1, 1]
+    assert trace.nodes["fractional_noise"]["log_prob"].item() == pytest.approx(normal.logpdf(latent))
+
+    count, fixed = 3000, {"replicate_share": 0.6, "curve_fraction": 0.25, "short_fraction": 0.5, "short_time": 3}
+    samples = {name: torch.full((count,), x).double() for name, x in (fixed | {"hurst": 0.7}).items()}
+    predictive = Predictive(frap_model, samples | {"white_coefficients": torch.zeros(count, 2).double()}, parallel=True)
+    drawn = predictive(replicates=1, length=9, noise="layered", basis_size=2)
+    np.testing.assert_allclose(drawn["level_share"], 0.45)
+    both = 0.25 + np.arcsin(dense.correlation("layered", [0.45, 0.15, 0.2, 3, 0.7], 9)[1:]) / (2 * np.pi)
+    found = (drawn["events"][:, 0, :1] * drawn["events"][:, 0, 1:]).mean(0).numpy()
+    assert (abs(found - both) < 4 * np.sqrt(both * (1 - both) / count)).all()
 
 
 def test_draws_have_the_mean_and_covariance():
@@ -121,6 +164,9 @@ def test_a_part_can_be_used_twice_in_scopes():
         (lambda: frap_model(np.zeros((2, 2, 5))), "one series"),
         (lambda: frap_model([[0, 1]], priors={"hurst": torch.distributions.Beta(2.0, 2.0)}), "pyro.distributions"),
         (lambda: FractionalGaussianNoise(0.7, 5, torch.zeros(4)), "last axis"),
+        (lambda: StationaryNoise({"level_share": 0.7, "short_share": 0.7}, 5), "add up to"),
+        (lambda: StationaryNoise({"rho": 0.7, "hurst": 0.7}, 5), "not both"),
+        (lambda: frap_model([[0, 1]], noise="pink"), "not known"),
         (lambda: sample_events(torch.zeros(4), 0.7), "replicate, interval"),
         (lambda: sample_events(torch.zeros(3, 4), 0.7, torch.zeros(1, 4)), "does not fit"),
     ],
@@ -131,20 +177,22 @@ def test_bad_input(call, message):
 
 
 @pytest.mark.slow
-def test_nuts_agrees_with_the_gibbs_sampler():
+@pytest.mark.parametrize("noise", ["fgn", "layered"])
+def test_nuts_agrees_with_the_gibbs_sampler(noise):
     events = ft.simulate(hurst=0.8, mean=np.linspace(-1, 0.5, 20), replicates=4, seed=0)
     events[0, 5:9] = events[2, 17:] = np.nan
-    gibbs = ft.fit(events, basis_size=6, draws=4000, progress=False).posterior
+    gibbs = ft.fit(events, noise=noise, basis_size=6, draws=4000, progress=False).posterior
     tensor = torch.from_numpy(events.to_numpy())
     kernel = NUTS(frap_model, max_tree_depth=6, jit_compile=True, ignore_jit_warnings=True)
     mcmc = MCMC(kernel, warmup_steps=200, num_samples=1000, disable_progbar=True)
-    mcmc.run(tensor, basis_size=6)
-    nuts = mcmc.get_samples() | Predictive(frap_model, mcmc.get_samples())(tensor, basis_size=6)
+    mcmc.run(tensor, noise=noise, basis_size=6)
+    nuts = mcmc.get_samples() | Predictive(frap_model, mcmc.get_samples())(tensor, noise=noise, basis_size=6)
 
     def quantities(draws):
         hurst, amplitude, scale, prob = (np.array(draws[x]) for x in ("hurst", "amplitude", "length_scale", "prob"))
         curve = [prob[..., interval].reshape(hurst.shape) for interval in (0, 10, 19)]
-        return np.atleast_2d(hurst, (hurst - 0.75) ** 2, np.log(amplitude), np.log(scale), *curve)
+        layers = [np.log(np.array(draws[name])).reshape(hurst.shape) for name in dense.VARIABLES[noise][:-1]]
+        return np.atleast_2d(hurst, (hurst - 0.75) ** 2, np.log(amplitude), np.log(scale), *curve, *layers)
 
     for first, second in zip(quantities(gibbs), quantities({k: v.numpy() for k, v in nuts.items()}), strict=True):
         error = np.hypot(array_stats.mcse(first), array_stats.mcse(second))

@@ -92,7 +92,7 @@ def _pooled(pooled: pd.DataFrame) -> str:
     rows = [
         [
             *(row[name] for name in ("method", "cells", "cells_left_out", "fits", "unconverged")),
-            f"{row['median_hurst_ess']:.0f}",
+            "-" if pd.isna(row["median_hurst_ess"]) else f"{row['median_hurst_ess']:.0f}",
             with_error(row["coverage"], row["coverage_mcse"]),
             with_error(round(row["worst_hurst_bias"], 3), 0),
         ]

@@ -64,6 +64,18 @@ def test_prior_precision_and_device_see_the_same_data(study, tmp_path):
     assert fits["draws_checksum"].nunique() >= 8
 
 
+def test_other_noises_are_fitted_to_the_same_data_and_collected(study, frap, tmp_path):
+    assert study("-m", "noise=fgn,layered,ar1")[0] == 0
+    fits = read_study(tmp_path).fits
+    assert fits["data_checksum"].value_counts().tolist() == [3, 3]
+    assert fits.groupby("noise")["hurst_mean"].count().to_dict() == {"ar1": 0, "fgn": 2, "layered": 2}
+    assert all((row.noise in row.cell) == (row.noise != "fgn") for row in fits.itertuples())
+    assert frap("collect", "study=study")[0] == 0
+    page = (tmp_path / "study" / "study.md").read_text()
+    assert "rate, noise=layered" in page
+    assert "nan" not in page
+
+
 def test_a_cell_sets_its_own_threads(study, monkeypatch):
     seen, before = [], torch.get_num_threads()
     monkeypatch.setattr(task, "run_cell", lambda *arguments, **options: seen.append(torch.get_num_threads()))
