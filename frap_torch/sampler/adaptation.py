@@ -8,10 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from frap_torch.sampler.randomness import Random
-
 TARGET_ACCEPTANCE = 0.3
-DEGREES = 4  # of the Student t that proposes kernels; its heavy tails keep a chain from sticking far out
 
 
 @dataclass
@@ -19,7 +16,8 @@ class Tuning:
     """Per-chain proposal settings, in float64."""
 
     noise_step: Tensor  # (batch,)
-    kernel_step: Tensor  # (batch, profile): a multiple of `kernel_spread`
+    carry_noise_step: Tensor  # (batch,): a multiple of `noise_spread`
+    carry_mean_step: Tensor  # (batch,): a multiple of what the data allow
     ridge_step: Tensor  # (batch, profile, profile)
     kernel_centre: Tensor  # (batch, profile, 2)
     kernel_spread: Tensor  # (batch, profile, 2, 2): a Cholesky factor
@@ -64,19 +62,3 @@ def estimate(moments: Tensor, spread: Tensor, pooled: int) -> tuple[Tensor, Tens
     mean = moments[..., 1:, :1] / count
     covariance = (moments[..., 1:, 1:] - count * mean @ mean.mT + 10 * (spread @ spread.mT)) / (count + 10)
     return mean[..., 0], torch.linalg.cholesky_ex(covariance).L, torch.zeros_like(moments)
-
-
-def propose_walk(tuning: Tuning, profile: int, kernel: Tensor, random: Random) -> tuple[Tensor, float]:
-    """A random-walk proposal from kernel (batch, 2), and its log Hastings ratio."""
-    shift = (tuning.kernel_spread[:, profile] @ random.normal(kernel)[..., None])[..., 0]
-    return kernel + tuning.kernel_step[:, profile, None] * shift, 0.0
-
-
-def propose_jump(tuning: Tuning, profile: int, kernel: Tensor, random: Random) -> tuple[Tensor, Tensor]:
-    """An independent proposal, and its log Hastings ratio."""
-    centre, spread = tuning.kernel_centre[:, profile], tuning.kernel_spread[:, profile]
-    normals = random.normal(kernel, (len(kernel), 2 + DEGREES, 1))
-    new = normals[:, :2] * normals[:, 2:].square().mean(1, keepdim=True).rsqrt()
-    old = torch.linalg.solve_triangular(spread, (kernel - centre)[..., None], upper=False)
-    log_tails = torch.cat([old, new], -1).square_().sum(1).add_(float(DEGREES)).log_()
-    return centre + torch.bmm(spread, new).squeeze(-1), log_tails.diff().squeeze(-1).mul_(DEGREES / 2 + 1)

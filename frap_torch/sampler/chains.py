@@ -7,25 +7,30 @@ and after warm-up it is a fixed sequence of steps that each leave the posterior 
 from __future__ import annotations
 
 from dataclasses import fields
-from itertools import permutations
 
 import torch
 from torch import Tensor
 
 from frap_torch.model.covariance.table import CovarianceTable
 from frap_torch.model.mean.design import Design
-from frap_torch.sampler import adaptation, effects, membership, trend
+from frap_torch.sampler import adaptation
 from frap_torch.sampler.adaptation import Clock
-from frap_torch.sampler.latent import Last, update_latents
-from frap_torch.sampler.noise_grid import GridStep
-from frap_torch.sampler.noise_search import SearchStep
 from frap_torch.sampler.pace import Pace, choose_pace
-from frap_torch.sampler.quiet import QuietStep
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.start import initial_state, initial_tuning
 from frap_torch.sampler.state import Data, Model
+from frap_torch.sampler.steps.carry import CarryStep, Moves
+from frap_torch.sampler.steps.latent import Last, update_latents
+from frap_torch.sampler.steps.mean import move_mean
+from frap_torch.sampler.steps.noise_grid import GridStep
+from frap_torch.sampler.steps.noise_search import SearchStep
+from frap_torch.sampler.steps.quiet import QuietStep
 
 TAILS_EVERY = 32  # iterations between latent draws that reach any distance
+
+
+def _due(every: int, iteration: int) -> bool:
+    return every > 0 and iteration % every == 0
 
 
 class Chains:
@@ -50,7 +55,7 @@ class Chains:
         model, data, table = self.model, self.data, self.model.covariances
         single = isinstance(table, CovarianceTable) and model.noise.parameters
         self._noise_step = GridStep(model, data, table) if single else SearchStep(model, data)  # type: ignore[arg-type]
-        self._quiet_step = QuietStep(model, data)
+        self._quiet_step, self._carry_step = QuietStep(model, data), CarryStep(model, data)
 
     @property
     def _clock(self) -> Clock:
@@ -70,59 +75,22 @@ class Chains:
         state.residual = update_latents(
             state.residual, state.mean, self.data, self._covariance, self.random, pace.reflections, last
         )
-        if not settling and self.model.noise.parameters:
-            self._covariance = self._noise_step(state, self._covariance, self.tuning, self._clock, self.random)
-        if early or iteration % pace.trend_every == 0:
-            self._update_trend(kernels=not settling and (early or iteration % pace.kernel_every == 0))
-        if pace.quiet_every and iteration % pace.quiet_every == pace.quiet_every - 1:
+        clock, moves = self._clock, bool(self.model.noise.parameters) and not settling
+        if moves and (early or _due(pace.noise_every, iteration)):
+            self._covariance = self._noise_step(state, self._covariance, self.tuning, clock, self.random)
+        if early or _due(pace.trend_every, iteration):
+            tries = self.model.kernel_tries if not settling and (early or _due(pace.kernel_every, iteration)) else 0
+            move_mean(state, self.model, self.data, self._covariance, self.tuning, clock, self.random, tries=tries)
+            state.residual += state.refresh_mean(self.model, self.data)
+        if _due(pace.quiet_every, iteration + 1):
             self._quiet_step(state, self._covariance, self.random)
+        turn = iteration // pace.carry_mean_every if _due(pace.carry_mean_every, iteration + 1) else None
+        carried = Moves(moves and _due(pace.carry_noise_every, iteration + 1), turn)
+        if not settling and (carried.noise or turn is not None):
+            self._covariance = self._carry_step(state, self._covariance, self.tuning, clock, self.random, carried)
         if iteration < self.warmup:
             self._learn_proposals()
         self.iteration += 1
-
-    def _update_trend(self, kernels: bool) -> None:
-        state, model = self.state, self.model
-        evidence = trend.gather_evidence(state, self.data, self._covariance, model)
-        if design := self.data.design:
-            found = effects.gather_effects(state, model, design, self._covariance)
-            if design.groups and kernels:
-                step_size = self.tuning.group_step
-                self._clock.adapt(
-                    step_size, effects.update_group_sd(state, model, self.data, found, step_size, self.random)
-                )
-            evidence, integrated = effects.integrate_out(state, self.data, found, evidence)
-        conditional = trend.condition(evidence, state.weights, state.precision, state.logdet)
-        standardised = trend.standardise(state.coefficients, conditional)
-        if kernels:
-            conditional = self._update_ridges(evidence, self._update_kernels(evidence, conditional))
-        state.coefficients = trend.draw_coefficients(standardised, conditional, self.random).view_as(state.coefficients)
-        if model.profiles > 1:
-            membership.update_weights(state, evidence, model.weight_scale, self.random)
-        if design:
-            effects.draw_effects(state, integrated, self.random)
-        state.residual += state.refresh_mean(model, self.data)
-
-    def _update_kernels(self, evidence: trend.Evidence, conditional: trend.Conditional) -> trend.Conditional:
-        turn = self.iteration // self.pace.kernel_every
-        walks = turn % (2 if self.iteration < self.warmup // 2 else 5) == 1
-        propose = adaptation.propose_walk if walks else adaptation.propose_jump
-        for profile in range(self.model.profiles):
-            proposal = propose(self.tuning, profile, self.state.kernel.select(1, profile), self.random)
-            conditional, log_ratio = trend.update_kernel(
-                self.state, self.model, evidence, conditional, profile, proposal, self.random
-            )
-            if walks:
-                self._clock.adapt(self.tuning.kernel_step[:, profile], log_ratio)
-        return conditional
-
-    def _update_ridges(self, evidence: trend.Evidence, conditional: trend.Conditional) -> trend.Conditional:
-        for scaled, other in permutations(range(self.model.profiles), 2):
-            step_size = self.tuning.ridge_step[:, scaled, other]
-            conditional, log_ratio = membership.move_along_ridge(
-                self.state, evidence, conditional, (scaled, other), step_size, self.model.weight_scale, self.random
-            )
-            self._clock.adapt(step_size, log_ratio)
-        return conditional
 
     def _learn_proposals(self) -> None:
         """Fit the proposals of the kernels and the noise to three growing windows of warm-up."""

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-import numpy as np
+from bisect import bisect
 
-COMMON, RARE = 0, 1
-RARE_SHARE = 0.04
+import numpy as np
+import torch
+
+from frap_torch.sampler.information import hidden_variance, information
+
+COMMON, SPARSE, RARE = range(3)
+BORDERS = (2.5, 10.0)  # in hidden variance. Without gaps or a trend, these are event rates of 7% and 1.3%
 # For each class: what an iteration costs however small its batch, as a number of latents that cost as much.
-FIXED_COST = {COMMON: 12_000, RARE: 36_000}
+FIXED_COST = {COMMON: 12_000, SPARSE: 12_000, RARE: 12_000}
+
+
+def difficulty_at(hidden: float) -> int:
+    """The class of a data set with that `hidden_variance`."""
+    return bisect(BORDERS, hidden)
 
 
 def difficulty(values: np.ndarray) -> np.ndarray:
     """The class of each data set in events (data set, series, replicate, interval)."""
-    ones, zeros = ((values == outcome).sum((1, 2, 3)) for outcome in (1, 0))
-    return np.where(np.minimum(ones, zeros) < RARE_SHARE * (ones + zeros), RARE, COMMON)
+    hidden = hidden_variance(information(torch.from_numpy(np.ascontiguousarray(values))))
+    return np.array([difficulty_at(one) for one in hidden.tolist()])

@@ -84,7 +84,7 @@ class Run:
 
     def restore(self, snapshot: dict[str, Tensor]) -> None:
         """Continue from a snapshot."""
-        snapshot = upgraded(snapshot, len(self.chains.model.noise.parameters))
+        snapshot = upgraded(snapshot, self.chains.model)
         self.active, self.thin = snapshot["active"], snapshot["thin"]
         self._stride, self._stored, self._pending = int(self.thin.max()), int(snapshot["stored"]), []
         self._draws = {name: snapshot.get(f"draws_{name}", store) for name, store in self._draws.items()}

@@ -6,21 +6,41 @@ import math
 from typing import NamedTuple
 
 from frap_torch.model.covariance.interface import Covariance
+from frap_torch.sampler.grouping import RARE, SPARSE, difficulty_at
 from frap_torch.sampler.state import Data, Model, State
 
 
 class Pace(NamedTuple):
-    """One schedule for the whole batch."""
+    """One schedule for the whole batch. Each `every` is in iterations, and 0 is never."""
 
     reflections: int  # in each latent step
-    draw_every: int  # iterations between the latent steps that end with a draw, and not with a reflection
-    trend_every: int  # iterations between trend steps
-    kernel_every: int  # iterations between the trend steps that also move the kernels
-    quiet_every: int  # iterations between quiet steps; 0 for none
+    draw_every: int  # latent steps that end with a draw, and not with a reflection
+    trend_every: int  # steps on the mean
+    kernel_every: int  # those that also move the kernels
+    quiet_every: int
+    noise_every: int = 1
+    carry_noise_every: int = 0
+    carry_mean_every: int = 0
 
 
 def choose_pace(model: Model, data: Data, state: State, covariance: Covariance) -> Pace:
     """The schedule for the chains' present state."""
+    pace, kind = _without_carrying(model, data, state, covariance), difficulty_at(float(data.hidden.median()))
+    several = len(model.noise.parameters) > 1
+    if kind == RARE:
+        # Steps that hold the latents fixed hardly move here. They still serve whatever the carrying map gets wrong.
+        noise_every = 2 if several else 4
+        return Pace(min(pace.reflections, 2), pace.draw_every, 4, 4, 0, noise_every, 1, 1)
+    if kind == SPARSE:
+        pace = pace._replace(carry_noise_every=1, carry_mean_every=4, noise_every=1 if several else 4)
+        return pace._replace(trend_every=2) if model.profiles == 1 else pace
+    if several:
+        return pace._replace(carry_noise_every=2)
+    # With little slow variance, as at H = 0.2, the signs hide most of what the latents say about it.
+    return pace._replace(carry_noise_every=int(float(model.bands.slow_variance(state.noise).median()) < 0.3))
+
+
+def _without_carrying(model: Model, data: Data, state: State, covariance: Covariance) -> Pace:
     white = covariance.white_sd.flatten().square()
 
     # A reflection moves a latent by about sqrt(d), so a smaller d takes more of them. Rare events do too: few

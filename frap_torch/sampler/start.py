@@ -35,8 +35,9 @@ def initial_state(model: Model, data: Data, chains: int, random: Random) -> Stat
         residual=(data.sign * random.normal(data.sign).abs()).masked_fill(data.slack < 0, 0),
         mean=torch.zeros_like(data.freedom),
         noise=_noise_start(model, data, chains),
+        heading=random.normal(kernel, (batch, len(model.noise.parameters))),
         kernel=kernel,
-        coefficients=kernel.new_zeros(precision.shape[:-1]),
+        coefficients=kernel.new_zeros(batch, model.profiles, precision.shape[-1]),
         weights=exponentials / exponentials.sum(-1, keepdim=True),
         effects=kernel.new_zeros(batch, series, data.design.size if data.design else 0),
         group_scale=model.group_prior.quantile(_spread(-1.0, 1.0, chains, data.rows)).repeat(1, series),
@@ -52,7 +53,8 @@ def initial_tuning(model: Model, data: Data) -> Tuning:
     lows, centres, highs = model.noise_prior.quantile(data.rows.new_tensor([0.16, 0.5, 0.84]))
     return Tuning(
         noise_step=(8 * (data.rows * data.sign.shape[-1]).rsqrt()).clamp(max=2),
-        kernel_step=centre.new_ones(batch, profiles),
+        carry_noise_step=centre.new_full((batch,), 0.3),
+        carry_mean_step=centre.new_ones(batch),
         ridge_step=centre.new_full((batch, profiles, profiles), 2 / (series + 2)),
         kernel_centre=centre.repeat(batch, profiles, 1),
         kernel_spread=torch.diag((high - low) / 2).repeat(batch, profiles, 1, 1),

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
-from torch.fft import irfft, rfft
 
 from frap_torch.model.covariance.bands import Bands
 from frap_torch.model.covariance.interface import Covariances
@@ -19,6 +18,7 @@ from frap_torch.model.mean.terms import Term, TrendTerm, latent_mean
 from frap_torch.model.mean.trends import Trend
 from frap_torch.model.noise.family import Noise
 from frap_torch.model.priors import PriorTable
+from frap_torch.sampler.information import hidden_variance, information, nearby_counts
 
 UNBOUNDED = 1e30  # finite, so that no product with it is NaN
 NEARBY = 0.025  # of the window
@@ -39,6 +39,11 @@ class Model:
     profiles: int
     weight_scale: float  # lambda
 
+    @property
+    def kernel_tries(self) -> int:
+        """New values tried at once for a kernel. Each costs a Cholesky factor."""
+        return 3 if self.profiles * self.basis.shape[1] <= 48 else 1
+
 
 class Data:
     """The events (batch, series, replicate, interval), in the forms that the steps use."""
@@ -47,11 +52,14 @@ class Data:
         missing = events.isnan()
         present = ~missing.all(-1, keepdim=True)
         self.sign = (2 * events - 1).masked_fill(missing, 1)
-        self.slack = -UNBOUNDED * missing.to(events.dtype)
+        self.room = UNBOUNDED * missing.to(events.dtype)  # how far a latent may lie on the wrong side of zero
+        self.slack = -self.room
         # A replicate with nothing recorded is padding. Its latents would only slow the chain, so they do not count.
         self.present = None if present.all() else present.to(events.dtype)
         self.replicates = present.sum((-2, -1), dtype=torch.float64)  # (batch, series)
         self.freedom = latent_freedom(events)
+        self.information = information(events).to(events.dtype)  # (batch, 1, interval)
+        self.hidden = hidden_variance(self.information)  # (batch,)
         self.rows = self.replicates.sum(-1)  # (batch,)
         self.design = design and replace(
             design,
@@ -77,12 +85,8 @@ def latent_freedom(events: Tensor) -> Tensor:
     Any function of the data alone would be valid for the quiet step. With this one, few latents near zero stand in
     its way. Shapes: (batch, series, replicate, interval) -> (batch, series, 1, interval).
     """
-    length = events.shape[-1]
-    counts = torch.stack([(events == 1).sum(2, keepdim=True), (events == 0).sum(2, keepdim=True)]).double()
-    lag = torch.arange(-length, length, dtype=torch.float64, device=events.device).roll(length)
-    window = torch.exp(-((lag / (NEARBY * length)) ** 2) / 2)
-    nearby = irfft(rfft(counts, 2 * length) * rfft(window))[..., :length].amin(0)
-    return torch.exp(-nearby.clamp(min=0)).masked_fill(nearby > 12, 0).to(events.dtype)
+    nearby = nearby_counts(events, NEARBY).amin(0)
+    return torch.exp(-nearby).masked_fill(nearby > 12, 0).to(events.dtype)
 
 
 @dataclass
@@ -92,12 +96,13 @@ class State:
     residual: Tensor  # (batch, series, replicate, interval): the latent w minus the mean
     mean: Tensor  # (batch, series, replicate or 1, interval), which follows from the fields below
     noise: Tensor  # (batch, parameter): the position of the noise, such as logit H
+    heading: Tensor  # (batch, parameter): the direction in which the noise is carried next
     kernel: Tensor  # (batch, profile, 2): log sigma, log phi
     coefficients: Tensor  # (batch, profile, coefficient)
     weights: Tensor  # (batch, series, profile)
     effects: Tensor  # (batch, series, column): of the `Design`
     group_scale: Tensor  # (batch, series): log group_sd
-    precision: Tensor  # (batch, profile, coefficient, coefficient): the coefficients' prior at `kernel`
+    precision: Tensor  # (batch, profile, ...): `Trend.precision` at `kernel`
     logdet: Tensor  # (batch, profile): of `precision`
 
     def refresh_mean(self, model: Model, data: Data) -> Tensor:

@@ -13,6 +13,7 @@ import frap_torch as ft
 from frap_torch.inference.job import Job
 from frap_torch.inference.settings import Execution, Settings
 from frap_torch.model.covariance.tabulation import tabulate
+from frap_torch.sampler.pace import Pace, choose_pace
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
 MODELS = [
@@ -23,6 +24,7 @@ MODELS = [
     {"profiles": 2},
     {"noise": "layered"},
 ]
+EVERY_STEP = Pace(2, 2, 1, 2, 2, noise_every=1, carry_noise_every=2, carry_mean_every=4)
 # Operations whose result the host must wait for, or that bring host data to the device.
 STALLS = {
     *("_local_scalar_dense", "item", "is_nonzero", "equal", "nonzero", "masked_select", "unique", "lift_fresh"),
@@ -65,7 +67,8 @@ def test_the_watch_sees_both_faults():
 
 
 @pytest.mark.parametrize("options", MODELS)
-def test_no_tensor_is_made_without_a_device(events, quick, options):
+def test_no_tensor_is_made_without_a_device(events, quick, options, monkeypatch):
+    monkeypatch.setattr("frap_torch.sampler.chains.choose_pace", lambda *chains: choose_pace(*chains) and EVERY_STEP)
     options = options | {"device": "cpu", "priors": {"amplitude": dist.HalfNormal(1.0)}, "draws": 4}
     expected = run(events, quick, options)
     tabulate.cache_clear()
@@ -79,9 +82,9 @@ def test_no_tensor_is_made_without_a_device(events, quick, options):
 @pytest.mark.parametrize("options", MODELS)
 def test_an_iteration_never_waits_for_the_device(events, options):
     chains = Job([with_gaps(events)], Settings(warmup=40, **options), None, Execution(device="cpu")).start()
-    assert chains.pace.quiet_every
+    chains.pace = EVERY_STEP
     with Watch() as watch:
-        for _ in range(60):
+        for _ in range(44):
             chains.step()
     assert not STALLS & set(watch.counts)
 
@@ -89,7 +92,7 @@ def test_an_iteration_never_waits_for_the_device(events, options):
 def test_the_work_in_python_does_not_grow_with_the_data():
     def operations(shape, chains):
         sampler = Job([np.zeros(shape)], Settings(chains=chains), None, Execution(device="cpu")).start()
-        sampler.pace = sampler.pace._replace(reflections=2, trend_every=1, quiet_every=2)
+        sampler.pace = EVERY_STEP
         with Watch() as watch:
             for _ in range(16):
                 sampler.step()

@@ -9,6 +9,7 @@ from scipy.special import expit, ndtr
 from frap_torch.inference.job import Job
 from frap_torch.inference.running.runner import run_job
 from frap_torch.inference.settings import Execution, Settings
+from frap_torch.sampler.grouping import COMMON, difficulty
 from tests.support import dense
 from tests.support.calibration import assert_calibrated
 
@@ -18,7 +19,7 @@ THOROUGH = {"data_sets": 400, "length": 30, "warmup": 300, "draws": 300}
 
 def sample(inputs, size, **settings):
     settings = Settings(chains=2, warmup=size["warmup"], draws=size["draws"], **settings)
-    return run_job(Job(inputs, settings, None, Execution(device="cpu", progress=False)))
+    return run_job(Job(inputs, settings, None, Execution(device="cpu", progress=False, cores=1)))
 
 
 def draw_values(noise, rng):
@@ -41,6 +42,25 @@ def check_fit(size, trend, noise, gaps, dtype):
     mean, amplitude, scale = map(np.array, zip(*(dense.draw_trend(trend, length, rng) for _ in values), strict=True))
     events = np.stack([dense.draw_events(noise, *truth, 4, rng) for truth in zip(values, mean, strict=True)])
     (fit,) = sample([with_gaps(events, rng) if gaps else events], size, trend=trend, noise=noise, dtype=dtype)
+    check_ranks(fit, values, mean, amplitude, scale)
+
+
+def check_rare(size, noise, rate, replicates):
+    """Keeps the prior's data sets whose observed rate is near `rate`. A choice by the data leaves calibration intact."""
+    rng, kept = np.random.default_rng(0), []
+    while len(kept) < size["data_sets"]:
+        value, trend = draw_values(noise, rng), dense.draw_trend("rate", size["length"], rng)
+        events = dense.draw_events(noise, value, trend[0], replicates, rng)
+        if rate / 2 <= events.mean() <= 1.5 * rate:
+            kept.append((events, value, *trend))
+    events, *truths = map(np.array, zip(*kept, strict=True))
+    assert (difficulty(events[:, None]) != COMMON).all()
+    (fit,) = sample([events], size, noise=noise)
+    check_ranks(fit, *truths)
+
+
+def check_ranks(fit, values, mean, amplitude, scale):
+    (count, length), noise = mean.shape, fit.settings["noise"]
     draws, trend_draws = fit.posterior.transpose("series", ...), fit.trend().transpose("series", ...).to_numpy()
     quantities = {
         "mean_prob": (ndtr(mean).mean(1), draws["mean_prob"].to_numpy()),
@@ -101,6 +121,17 @@ def invariants(hurst, mean, weights, amplitudes):
 )
 def test_fit_is_calibrated(trend, noise, gaps, dtype):
     check_fit(QUICK, trend, noise, gaps, dtype)
+
+
+@pytest.mark.parametrize("rate", [0.005, 0.02])
+def test_rare_events_are_calibrated(rate):
+    check_rare(QUICK | {"data_sets": 80, "length": 40}, "fgn", rate, replicates=10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("noise", "rate"), [("fgn", 0.005), ("fgn", 0.02), ("layered", 0.02)])
+def test_rare_events_are_calibrated_thoroughly(noise, rate):
+    check_rare(THOROUGH | {"data_sets": 300, "length": 60}, noise, rate, replicates=10)
 
 
 def test_mixed_is_calibrated():

@@ -89,12 +89,31 @@ def features(value, mean, amplitude, scale, weights):
     ],
 )
 def test_moments_match_rejection_sampling(trend, noise, events, dtype, flat):
+    check_moments(trend, noise, events, dtype, flat)
+
+
+@pytest.mark.parametrize(
+    ("trend", "noise", "events", "dtype"),
+    [
+        ("rate", "fgn", GAPS, "float32"),
+        ("rate", "fgn", QUIET, "float64"),
+        ("paper", "fgn", DUTY_CYCLE, "float32"),
+        ("rate", "ar1", ALTERNATING, "float32"),
+        ("rate", "fgn", MIXED, "float32"),
+        ("rate", "layered", GAPS, "float32"),
+    ],
+)
+def test_the_carrying_steps_match_rejection_sampling(trend, noise, events, dtype, carrying_only):
+    check_moments(trend, noise, events, dtype)
+
+
+def check_moments(trend, noise, events, dtype, flat=False):
     mixed = events.ndim == 3
     drawn, simulated = prior_draws(trend, noise, 2 if mixed else 1, flat)
     observed = events.reshape(-1, *events.shape[-2:])[:, :2]
     exact = drawn[((simulated[:, : len(observed)] == observed) | np.isnan(observed)).all((1, 2, 3))]
 
-    options = {"trend": trend, "noise": noise, "dtype": dtype, "basis_size": 8, "progress": False}
+    options = {"trend": trend, "noise": noise, "dtype": dtype, "basis_size": 8, "progress": False, "cores": 1}
     options |= {
         "chains": 96,
         "warmup": 200,

@@ -23,8 +23,9 @@ def correlation(noise, value, length):
             + (1 - level - curve - short) * correlation("fgn", hurst[..., 0], length)
         )
     if noise == "fgn":
-        lag, power = lag.astype(np.longdouble), 2 * value[..., None].astype(np.longdouble)
-        return (((lag + 1) ** power - 2 * lag**power + abs(lag - 1) ** power) / 2).astype(float)
+        precise = np.longdouble if length > 10 else float  # the difference cancels at long lags
+        powers = abs(np.arange(-1, length + 1, dtype=precise)) ** (2 * value[..., None].astype(precise))
+        return (np.diff(powers, 2) / 2).astype(float)
     return (value[..., None] if noise == "ar1" else 0.0) ** lag
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from frap_torch.inference.job import Job
+from frap_torch.inference.job import Job, recorded_lattice
 from frap_torch.sampler.grouping import FIXED_COST, difficulty
 from frap_torch.sampler.loop import Run
 
@@ -56,7 +56,7 @@ def form_groups(job: Job) -> list[Group]:
     on the fixed cost of a batch. The data sets are dealt out by their rarity, which gives each part its share of those
     that `target_ess` will keep running.
     """
-    classes = difficulty(job.values)
+    classes = difficulty(job.values[..., recorded_lattice(job.values)])
     rarer = np.minimum(*((job.values == outcome).sum((1, 2, 3)) for outcome in (0, 1)))
     groups = []
     for kind in np.unique(classes).tolist():

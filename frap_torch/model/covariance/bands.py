@@ -60,6 +60,10 @@ class Bands:
         values = self._noise.noise.constrain(position.to(self._lags.dtype))
         return (self._noise.correlation(values, self._lags) @ self._to_bands).clamp_(min=1e-4)
 
+    def slow_variance(self, position: Tensor) -> Tensor:
+        """The geometric mean over the five slowest bands, 1 for white noise: (..., parameter) -> (...)."""
+        return self.variances(position)[..., :5].log_().mean(-1).exp_()
+
     def power(self, waves: Tensor) -> Tensor:
         """The sum of squares in each band, from `cosine_waves`: (batch, row, wave) -> (batch, band)."""
         return torch.view_as_real(waves).square().sum(1).flatten(1) @ self._to_power

@@ -27,7 +27,10 @@ class Trend(ABC):
 
     @abstractmethod
     def precision(self, kernel: Tensor) -> tuple[Tensor, Tensor]:
-        """The coefficients' prior precision (..., coefficient, coefficient) and its log-determinant (...)."""
+        """The coefficients' prior precision and its log-determinant (...).
+
+        It is (..., coefficient, coefficient), or just its diagonal (..., 1, coefficient) if the rest is zero.
+        """
 
     @abstractmethod
     def root(self, kernel: Tensor) -> Tensor:
@@ -71,7 +74,7 @@ class RateTrend(Trend):
 
     def precision(self, kernel: Tensor) -> tuple[Tensor, Tensor]:
         precision = self._variance(kernel).reciprocal()
-        return torch.diag_embed(precision), precision.log().sum(-1)
+        return precision.unsqueeze(-2), precision.log().sum(-1)
 
     def root(self, kernel: Tensor) -> Tensor:
         return torch.diag_embed(self._variance(kernel).sqrt())
@@ -143,6 +146,15 @@ class CentredTrend(Trend):
 
     def evaluate(self, coefficients: Tensor, kernel: Tensor, times: Tensor) -> Tensor:
         return self._whole.evaluate(coefficients, kernel, times) - (coefficients @ self._means)[:, None]
+
+
+def times_precision(coefficients: Tensor, precision: Tensor) -> Tensor:
+    """(..., coefficient) times either form of `Trend.precision`."""
+    return (
+        coefficients * precision.squeeze(-2)
+        if precision.shape[-2] == 1
+        else (precision * coefficients[..., None, :]).sum(-1)
+    )
 
 
 TRENDS = ("rate", "paper")

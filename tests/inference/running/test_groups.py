@@ -47,7 +47,7 @@ def test_no_two_groups_share_a_seed_even_across_neighbouring_seeds():
 def test_each_series_gets_its_own_draws_back(quick):
     rates = np.array([0.995, 0.3, 0.005, 0.7, 0.01])
     events = ft.simulate(prob=rates[:, None], length=40, replicates=10)
-    assert len(set(difficulty(events.to_numpy()[:, None]))) == 2
+    assert len(set(difficulty(events.to_numpy()[:, None]))) == 3
     fitted = quick(events, noise="independent", basis_size=1).posterior["mean_prob"]
     error = fitted.mean(("chain", "draw")) - events.mean(("replicate", "interval"))
     assert (abs(error) < 3 * fitted.std(("chain", "draw"))).all()

@@ -11,7 +11,7 @@ def kernel(amplitude, scale):
 
 def prior_covariance(trend, at):
     precision, logdet = trend.precision(at)
-    root = trend.root(at)
+    root, precision = trend.root(at), precision[0].diag() if len(precision) == 1 else precision
     np.testing.assert_allclose(root.T @ precision @ root, np.eye(len(root)), atol=1e-8)
     assert float(logdet) == pytest.approx(float(precision.logdet()))
     return (trend.basis @ root @ root.T @ trend.basis.T).numpy()

@@ -12,11 +12,10 @@ import torch
 from torch import Tensor
 from torch.linalg import cholesky_ex, solve_triangular
 
-from frap_torch.model.covariance.interface import Covariance
 from frap_torch.model.mean.design import Design
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State
-from frap_torch.sampler.trend import Evidence
+from frap_torch.sampler.steps.trend import Evidence, Metric
 
 
 class EffectEvidence(NamedTuple):
@@ -35,15 +34,15 @@ class Integrated(NamedTuple):
     slope: Tensor  # (column, coefficient): what each of the series' trend coefficients takes from that
 
 
-def gather_effects(state: State, model: Model, design: Design, covariance: Covariance) -> EffectEvidence:
+def gather_effects(state: State, model: Model, design: Design, metric: Metric) -> EffectEvidence:
     """Reduce the latents to their sufficient statistics."""
     x, varying, fixed = state.residual, design.by_interval, design.by_replicate.double()
-    constant = covariance.gram()[:, -1, None, None]  # the covariance's basis ends with a column of ones
-    by_row = x @ covariance.solve(torch.ones_like(x[:, 0, :1])).unsqueeze(-1)
+    constant = metric.gram()[:, -1, None, None]  # its basis ends with a column of ones
+    by_row = x @ metric.solve(torch.ones_like(x[:, 0, :1])).unsqueeze(-1)
     gram, cross = constant[..., -1:] * (fixed @ fixed.mT), fixed.sum(-1, keepdim=True) * constant[..., :-1]
     score = fixed @ by_row.double()
     if varying.shape[2]:
-        solved = covariance.solve(varying.flatten(1, 3)).view(varying.shape)
+        solved = metric.solve(varying.flatten(1, 3)).view(varying.shape)
         rows, between = solved.flatten(3), solved.sum(-1).double() @ fixed.mT
         upper = torch.cat([(rows @ varying.flatten(3).mT).double(), between], -1)
         gram = torch.cat([upper, torch.cat([between.mT, gram], -1)], -2)

@@ -6,9 +6,9 @@ from scipy import stats
 from frap_torch.model.covariance.table import CovarianceTable
 from frap_torch.model.noise import NOISES
 from frap_torch.model.noise.family import Sampled
-from frap_torch.sampler.latent import QUICK_REACH, draw_truncated, draw_truncated_quickly, update_latents
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data
+from frap_torch.sampler.steps.latent import QUICK_REACH, draw_truncated, draw_truncated_quickly, update_latents
 from tests.support import dense
 
 CPU = torch.device("cpu")

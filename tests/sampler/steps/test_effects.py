@@ -1,5 +1,7 @@
 """The steps on covariates and groups against rejection sampling from the prior."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import torch
@@ -23,8 +25,9 @@ def features(effects, group_scale, trend, value):
     return np.concatenate([first, first**2, first[..., 2:3] * first[..., 5:6]], -1)
 
 
-def rejection_sample(events, profiles, noise, count=600_000):
-    rng, series = np.random.default_rng(0), len(events)
+@cache
+def rejection_sample(profiles, noise, count=600_000):
+    rng, events, series = np.random.default_rng(0), EVENTS[:profiles], profiles
     group_scale = np.log(0.5) + rng.normal(size=(count, series))
     effects = rng.normal(size=(count, series, 4)) * np.where(
         [0, 0, 1, 1], np.exp(group_scale)[..., None], [1, 0.7, 0, 0]
@@ -45,8 +48,16 @@ def rejection_sample(events, profiles, noise, count=600_000):
 
 
 @pytest.mark.parametrize(("profiles", "noise"), [(1, "fgn"), (2, "fgn"), (1, "layered")])
-@torch.inference_mode()
 def test_moments_match_rejection_sampling(profiles, noise):
+    check_moments(profiles, noise)
+
+
+def test_the_carrying_steps_match_rejection_sampling(carrying_only):
+    check_moments(1, "fgn")
+
+
+@torch.inference_mode()
+def check_moments(profiles, noise):
     events = EVENTS[:profiles]
     settings = Settings(noise=noise, basis_size=1, chains=CHAINS, warmup=120, draws=300, profiles=profiles)
     job = Job([events], settings, None, Execution(device="cpu"))
@@ -62,7 +73,7 @@ def test_moments_match_rejection_sampling(profiles, noise):
     )
     sampled = features(draws["effects"][:, :, 0], draws["group_scale"][:, :, 0], trend[:, :, 0], value).mean(1)
 
-    exact = rejection_sample(events, profiles, noise)
+    exact = rejection_sample(profiles, noise)
     error = np.sqrt(exact.var(0) / len(exact) + sampled.var(0) / CHAINS)
     assert len(exact) > 1500
     assert abs((sampled.mean(0) - exact.mean(0)) / error).max() < 4

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from frap_torch.inference.results.label_switching import profile_orders
-from frap_torch.sampler.membership import simplex_sweep
 from frap_torch.sampler.randomness import Random
+from frap_torch.sampler.steps.membership import simplex_sweep
 
 
 @pytest.mark.parametrize("centre", [[0.4, 0.3, 0.3], [1.3, -0.2, 0.0], [0.1, 0.9, -0.3, 0.2]])

@@ -10,7 +10,7 @@ from torch import Tensor
 from frap_torch.model.truncated import normal_between
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import State, choose
-from frap_torch.sampler.trend import Conditional, Evidence, condition
+from frap_torch.sampler.steps.trend import Conditional, Evidence, condition
 
 
 def simplex_sweep(weights: Tensor, precision: Tensor, linear: Tensor, random: Random) -> Tensor:

@@ -12,8 +12,8 @@ from frap_torch.model.covariance.table import CovarianceTable
 from frap_torch.model.noise.family import POSITION_LIMIT
 from frap_torch.sampler.adaptation import Clock, Tuning
 from frap_torch.sampler.randomness import Random
-from frap_torch.sampler.scale import draw_scale, half_dimension, prior_quadratic
 from frap_torch.sampler.state import Data, Model, State
+from frap_torch.sampler.steps.scale import draw_scale, half_dimension, prior_quadratic
 
 Move = Literal["reflect", "walk", "centre"]
 GRID_SPACING = 1 / 16

@@ -6,6 +6,7 @@ that approximation, so one Metropolis test against the exact density corrects th
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import torch
@@ -15,8 +16,9 @@ from frap_torch.model.covariance.bands import cosine_waves
 from frap_torch.model.covariance.interface import Covariance
 from frap_torch.sampler.adaptation import Clock, Tuning
 from frap_torch.sampler.randomness import Random
-from frap_torch.sampler.scale import draw_scale, half_dimension, prior_quadratic
 from frap_torch.sampler.state import Data, Model, State, choose
+from frap_torch.sampler.steps.scale import draw_scale, half_dimension, prior_quadratic
+from frap_torch.sampler.tries import WIDENING, scatter, standardised
 
 TRIES, ROUNDS = 48, 3
 MOVING = 0.6  # the share of rounds that should end on a new point
@@ -28,29 +30,24 @@ def search(
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Rounds that are reversible for `log_density`, a function of (batch, try, parameter).
 
-    Each draws a hub near the current point and the tries near the hub, by steps that keep the fitted normal of
-    `tuning`. The current point is then one try like any other, and one of them is chosen by weight.
-
     Returns the end point, how much the density rose, and the log of the last round's chance to move.
     """
     batch, count = position.shape
-    centre, spread = tuning.noise_centre.unsqueeze(1), tuning.noise_spread.mT
-    angle = step_size.clamp(max=1.5).view(batch, 1, 1)
-    keep = angle.cos()
-    point = torch.linalg.solve_triangular(spread, position.unsqueeze(1) - centre, upper=True, left=False)
+    centre, spread = tuning.noise_centre.unsqueeze(1), WIDENING * tuning.noise_spread
+    angle = random.uniform(step_size).mul_(2 * step_size).clamp_(max=math.pi / 2).view(batch, 1, 1)
+    keep, point = angle.cos(), standardised(position, tuning.noise_centre, spread)
     normals = random.normal(keep.float(), (ROUNDS, batch, TRIES, count)).double().mul_(angle.sin())
     gumbels = random.open_uniform(normals[..., 0]).log_().neg_().log_()
     densities = []
     for steps, gumbel in zip(normals, gumbels, strict=True):
-        tries = torch.addcmul(steps, keep, torch.addcmul(steps[:, :1], keep, point))
-        tries[:, :1] = point
-        density = log_density(torch.baddbmm(centre, tries, spread)).nan_to_num_(-torch.inf)
+        tries = scatter(point, keep, steps)
+        density = log_density(torch.baddbmm(centre, tries, spread.mT)).nan_to_num_(-torch.inf)
         weight = density.add(tries.square().sum(-1), alpha=0.5)
         chosen = (weight - gumbel).argmax(1, keepdim=True)
         point = tries.gather(1, chosen.unsqueeze(-1).expand(-1, -1, count))
         densities.append(density)
     rise = density.gather(1, chosen).squeeze(1) - densities[0][:, 0]
-    return torch.baddbmm(centre, point, spread).squeeze(1), rise, (1 - weight.softmax(1)[:, 0]).log_()
+    return torch.baddbmm(centre, point, spread.mT).squeeze(1), rise, (1 - weight.softmax(1)[:, 0]).log_()
 
 
 class SearchStep:

@@ -8,9 +8,9 @@ measure on that scale, with q the sum of all Gaussian quadratic forms and N thei
 
 from __future__ import annotations
 
-import torch
 from torch import Tensor
 
+from frap_torch.model.mean.trends import times_precision
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State
 
@@ -24,8 +24,7 @@ def half_dimension(model: Model, data: Data) -> Tensor:
 
 def prior_quadratic(state: State, data: Data) -> Tensor:
     """The coefficients' part of q: (batch,)."""
-    coefficients = state.coefficients.flatten(0, 1).unsqueeze(1)
-    total = torch.bmm(coefficients, state.precision.flatten(0, 1)).mul_(coefficients).view(len(state.noise), -1).sum(1)
+    total = times_precision(state.coefficients, state.precision).mul_(state.coefficients).sum((1, 2))
     if data.design:
         total += (state.effects.square() * data.effect_precision(state.group_scale)).sum((1, 2))
     return total

@@ -1,8 +1,8 @@
 import numpy as np
 import torch
 
-from frap_torch.sampler.quiet import slice_angle
 from frap_torch.sampler.randomness import Random
+from frap_torch.sampler.steps.quiet import slice_angle
 
 
 def test_angles_fill_the_arc_that_a_search_finds():

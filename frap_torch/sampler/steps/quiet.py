@@ -16,9 +16,10 @@ import torch
 from torch import Tensor
 
 from frap_torch.model.covariance.interface import Covariance
+from frap_torch.model.mean.trends import times_precision
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import UNBOUNDED, Data, Model, State
-from frap_torch.sampler.trend import factor_precision
+from frap_torch.sampler.steps.trend import factor_precision
 
 
 class QuietStep:
@@ -49,7 +50,7 @@ class QuietStep:
         score = solved.mul_(self._anchored[:, :, 0]).double() @ self._model.basis
         overlap = self._data.replicates[..., None, None] * state.weights[..., None] * state.weights[..., None, :]
         root, failed = factor_precision(torch.einsum("bskl,bsij->bkilj", overlap, gram), state.precision)
-        gradient = torch.bmm(state.weights.mT, score) - (state.precision * state.coefficients[:, :, None]).sum(-1)
+        gradient = torch.bmm(state.weights.mT, score) - times_precision(state.coefficients, state.precision)
         whitened = torch.linalg.solve_triangular(root, gradient.view(len(root), -1, 1), upper=False)
         axes = torch.linalg.solve_triangular(root.mT, torch.cat([whitened, random.normal(whitened)], -1), upper=True)
         return axes.masked_fill(failed.bool().view(-1, 1, 1), 0).movedim(-1, 0).unflatten(-1, gradient.shape[1:])

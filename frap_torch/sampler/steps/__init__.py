@@ -1,0 +1,1 @@
+"""The steps of an iteration. Each leaves the posterior unchanged."""
