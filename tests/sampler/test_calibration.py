@@ -46,7 +46,7 @@ def check_fit(size, trend, noise, gaps, dtype):
 
 
 def check_rare(size, noise, rate, replicates):
-    """Keeps the prior's data sets whose observed rate is near `rate`. A choice by the data leaves calibration intact."""
+    """Keeps the prior's data sets whose observed rate is near `rate`. Choosing by the data keeps calibration."""
     rng, kept = np.random.default_rng(0), []
     while len(kept) < size["data_sets"]:
         value, trend = draw_values(noise, rng), dense.draw_trend("rate", size["length"], rng)
