@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,17 @@ import pandas as pd
 import torch
 import xarray as xr
 
-from frap_torch.errors import FrapError
+from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.inference.time_labels import names_replicates, on_even_grid, time_axis
 
 DIMS = ("series", "replicate", "interval")
 
 
 def as_events(events: Any) -> xr.DataArray:
-    """Events as float32 (series, replicate, interval), or (replicate, interval) if the input has no series axis."""
+    """Events as float32 (series, replicate, interval), or (replicate, interval) if the input has no series axis.
+
+    Time is the axis that the labels show it to be, and otherwise the last. Coordinates along the replicates stay.
+    """
     labelled = _label(events)
     if labelled.size == 0:
         raise FrapError(f"The events are empty (shape {labelled.shape}). Pass at least one replicate.")
@@ -37,6 +42,11 @@ def as_events(events: Any) -> xr.DataArray:
     return labelled.astype(np.float32).assign_coords(_coordinates(labelled)).rename("events")
 
 
+def from_model(values: np.ndarray) -> xr.DataArray:
+    """Simulated events, whose axes are known to be ([series,] replicate, interval) whatever their lengths."""
+    return as_events(_from_array(values))
+
+
 def with_series(array: xr.DataArray) -> xr.DataArray:
     """The array with a leading series axis, of length one if it had none."""
     return array if "series" in array.dims else array.expand_dims(series=["0"])
@@ -49,11 +59,27 @@ def _label(events: Any) -> xr.DataArray:
         return _from_data_array(events)
     if isinstance(events, pd.DataFrame):
         return _from_frame(events)
+    if isinstance(events, pd.Series):
+        return _from_rows(_numbers(events.to_numpy())[None], pd.RangeIndex(1), events.index)
     if isinstance(events, Mapping):
         return _stack(list(events.values())).assign_coords(series=[str(name) for name in events])
     if isinstance(events, list | tuple) and events and _depth(events[0]) == 2:
         return _stack(events)
-    return _from_array(_numbers(events))
+    labelled = _from_array(_numbers(events))
+    _doubt_shape(labelled)
+    return labelled
+
+
+def _doubt_shape(events: xr.DataArray) -> None:
+    """For events whose labels do not say which axis is time."""
+    rows, columns = events.shape[-2:]
+    if columns > 1 and rows >= max(4 * columns, 50):
+        warnings.warn(
+            f"The events were read as {rows:,} replicates of only {columns} intervals. If time runs down the rows, "
+            "transpose them. If not, say so with xarray.DataArray(events, dims=[..., 'replicate', 'interval']).",
+            FrapWarning,
+            stacklevel=2,
+        )
 
 
 def _depth(values: Any) -> int:
@@ -89,20 +115,56 @@ def _from_array(values: np.ndarray) -> xr.DataArray:
 
 
 def _from_data_array(events: xr.DataArray) -> xr.DataArray:
+    unlabelled = False
     if not set(events.dims) <= set(DIMS):
-        names = dict(zip(reversed(events.dims), reversed(DIMS), strict=False))
-        if events.ndim > 3 or any(old in DIMS and old != new for old, new in names.items()):
-            raise FrapError(f"The events have dimensions {events.dims}. Rename them to {DIMS}.")
-        events = events.rename({old: new for old, new in names.items() if old != new})
+        if "interval" not in events.dims and 0 < events.ndim <= 3:
+            axis = time_axis(
+                [
+                    events.get_index(dim).set_names(dim)
+                    if events.get_index(dim).nlevels == 1
+                    else pd.RangeIndex(events.sizes[dim], name=dim)
+                    for dim in events.dims
+                ]
+            )
+            unlabelled = axis is None
+            events = events.transpose(..., events.dims[-1 if axis is None else axis])
+        events = _renamed(events)
     if "interval" not in events.dims:
         raise FrapError(f"The events have dimensions {events.dims}. Name the time axis 'interval'.")
-    events = events.reset_coords(drop=True)
+    kept = {name: _storable(coord.variable) for name, coord in events.coords.items() if _stays(name, events)}
+    events = events.reset_coords(drop=True).assign_coords(kept)
     events = (events if "replicate" in events.dims else events.expand_dims("replicate")).transpose(
         *DIMS, missing_dims="ignore"
     )
     events = events.copy(data=_numbers(events.to_numpy())).drop_encoding()
     events.attrs = {str(key): value for key, value in events.attrs.items() if _is_storable(value)}
-    return events
+    if unlabelled:
+        _doubt_shape(events)
+    return on_even_grid(events) if events.size else events
+
+
+def _renamed(events: xr.DataArray) -> xr.DataArray:
+    """Dimensions of other names take those that are left, from the last one back."""
+    others = [dim for dim in events.dims if dim not in DIMS]
+    free = [dim for dim in DIMS if dim not in events.dims]
+    if events.ndim > 3 or ("interval" in free and events.dims[-1] in DIMS):
+        raise FrapError(f"The events have dimensions {events.dims}. Rename them to {DIMS}.")
+    names = dict(zip(reversed(others), reversed(free), strict=False))
+    return events.drop_vars(names.values(), errors="ignore").rename(names)
+
+
+def _stays(name: Hashable, events: xr.DataArray) -> bool:
+    """Coordinates that describe the replicates stay, and so does the site of each series."""
+    dims = set(events[name].dims)
+    describes = dims in ({"replicate"}, {"series", "replicate"}) or (name == "site" and dims == {"series"})
+    return describes and name not in events.xindexes and isinstance(name, str) and name.isidentifier()
+
+
+def _storable(variable: xr.Variable) -> xr.Variable:
+    values = np.asarray(variable.values)
+    if values.dtype.kind not in "biufMU":
+        values = np.where(pd.isna(values), "", values.astype(str))
+    return xr.Variable(variable.dims, values)
 
 
 def _is_storable(value: Any) -> bool:
@@ -110,20 +172,52 @@ def _is_storable(value: Any) -> bool:
 
 
 def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
-    """Rows are replicates. `series` and `replicate` columns, or a two-level index, label them."""
+    """Rows are replicates. `series` and `replicate` columns, or a two-level index, label them.
+
+    Where the labels show that time runs down the rows, each column is a replicate or, if it has a name, a series.
+    """
     labels = [name for name in DIMS[:2] if name in frame.columns]
     if "interval" in frame.columns:
         raise FrapError("This table has a row for each interval. Pivot it to a column for each, or use read_events.")
     frame = frame.set_index(labels) if labels else frame
-    if frame.empty or (frame.index.nlevels == 1 and frame.index.name != "series"):
-        return _from_array(_numbers(frame.to_numpy())).assign_coords(replicate=[str(label) for label in frame.index])
+    stamps = [name for name, dtype in frame.dtypes.items() if dtype.kind in "Mm"]
+    frame = frame.set_index(stamps) if len(stamps) == 1 and not labels else frame
+    if frame.empty:
+        return _from_array(_numbers(frame.to_numpy()))
+    if frame.index.nlevels == 1 and frame.index.name != "series":
+        axis, values = time_axis([frame.index, frame.columns]), _numbers(frame.to_numpy())
+        if axis != 0:
+            events = _from_rows(values, frame.index, frame.columns)
+            if axis is None:
+                _doubt_shape(events)
+            return events
+        events = _from_rows(values.T, frame.columns, frame.index)
+        if names_replicates(frame.columns):
+            return events
+        return events.rename(replicate="series").expand_dims("replicate", axis=1)
     level = "series" if "series" in frame.index.names else 0
-    return _label({name: rows.to_numpy() for name, rows in frame.groupby(level=level, sort=False, dropna=False)})
+    groups = frame.groupby(level=level, sort=False, dropna=False)
+    series = {name: _from_rows(_numbers(rows.to_numpy()), rows.index, frame.columns) for name, rows in groups}
+    return _label(series)
+
+
+def _from_rows(values: np.ndarray, replicates: pd.Index, times: pd.Index) -> xr.DataArray:
+    events = _from_array(values).assign_coords(replicate=[str(label) for label in replicates])
+    return (
+        on_even_grid(events.assign_coords(interval=times.rename(None)))
+        if times.nlevels == 1 and values.size
+        else events
+    )
+
+
+def _one_series(events: Any) -> np.ndarray:
+    values = _label(events).to_numpy() if _depth(events) in (1, 2) else np.atleast_2d(_numbers(events))
+    return values[0] if values.ndim == 3 and len(values) == 1 else values
 
 
 def _stack(series: Sequence[Any]) -> xr.DataArray:
     """Series with unequal numbers of replicates, padded with unrecorded ones."""
-    arrays = [np.atleast_2d(_numbers(one)) for one in series]
+    arrays = [_one_series(one) for one in series]
     if len({array.shape[1:] for array in arrays}) != 1 or arrays[0].ndim != 2:
         raise FrapError(
             f"Each series must be (replicate, interval) with the same number of intervals, but the shapes are "

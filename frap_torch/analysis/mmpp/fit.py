@@ -23,7 +23,7 @@ from frap_torch.analysis.mmpp.bfgs import minimise
 from frap_torch.analysis.mmpp.likelihood import Likelihood, interval_matrices, stationary
 from frap_torch.analysis.series_axis import by_series, ratio, stacked
 from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.events import as_events
+from frap_torch.inference.events import as_events, from_model
 from frap_torch.inference.settings import whole_number
 from frap_torch.progress import tracked
 
@@ -107,7 +107,7 @@ def simulate_mmpp(
     """Exact draws (replicate, interval) from one MMPP."""
     rates, generator = _checked(rates, generator)
     replicates, length = whole_number("replicates", replicates, 1), whole_number("length", length, 1)
-    return as_events(_simulate(rates[None], generator[None], replicates, length, seed)[0])
+    return from_model(_simulate(rates[None], generator[None], replicates, length, seed)[0])
 
 
 def _checked(rates: ArrayLike, generator: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
