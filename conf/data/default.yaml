@@ -6,17 +6,21 @@ layout: null             # matrix, long, detections or daily; null reads it from
 # What to keep
 series: null             # series or species: a name or [a, list]
 site: null               # sites or recorders: a name or [a, list], each a series of its own
+pool_sites: false        # a replicate for each site and day, rather than a series for each site
 first_date: null         # a year, a month or a date: 2021, 2021-06, 2021-06-01
 last_date: null          # likewise, included
 
 # Detections
 interval: null           # width of an interval, such as 30s; null is 1min
 length: null             # intervals in a window, or a duration such as 3h; null is the longest day's
-start: null              # clock time, in quotes: "05:30"; null is each day's first recording
+start: null              # clock time, in quotes: "05:30"; or sunrise-30min; null is each day's first recording
 min_confidence: null     # detections below it do not count
 recording_length: null   # such as 1min; the time between recordings is unrecorded
-recordings: null         # a table of recording periods
+recordings: null         # the folder of audio files, or a table of deployments or of recording periods
+schedule: null           # continuous, or a duty cycle such as 1min/5min
 timezone: null           # such as America/Chicago or UTC-06:00
+latitude: null           # degrees north, for sunrise and sunset; null takes the file's
+longitude: null          # degrees east
 merge_sites: false       # treat several sites or recorders as one
 
 # Values and shape
@@ -29,7 +33,7 @@ missing: null            # further codes for an unrecorded value
 date_format: null        # such as "%d/%m/%Y"
 decimal: null            # "." or ","
 encoding: null           # such as cp1251
-sheet: null              # the sheet of a workbook
+sheet: null              # the sheet of a workbook, or the table of a database
 
 # Columns whose names are not recognised
 series_column: null      # the series or species
@@ -42,3 +46,4 @@ time_column: null        # the time of a detection
 file_column: null        # the recording's name, with its start time in it
 offset_column: null      # seconds into the recording
 confidence_column: null  # the classifier's confidence
+effort_column: null      # the effort; a row with none is unrecorded

@@ -27,6 +27,17 @@ class Account:
     layout: str = ""
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    sites: list[str] = field(default_factory=list)  # those that a table of values names
+    _counts: dict[tuple[str, str], tuple[int, int]] = field(default_factory=dict)
+
+    def count(self, number: int | np.integer, noun: str, sentence: str, *, doubt: bool = False) -> None:
+        """Say a sentence once, with the sum over all sites in place of its {}."""
+        if not number:
+            return
+        said = self.doubts if doubt else self.notes
+        at, total = self._counts.get((noun, sentence), (len(said), 0))
+        self._counts[noun, sentence] = at, total + int(number)
+        said[at : at + 1] = [sentence.replace("{}", plural(total + number, noun), 1)]
 
     def describe(self, name: str, events: xr.DataArray) -> str:
         recorded = events.size - int(np.isnan(events.values).sum())

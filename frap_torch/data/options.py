@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta, timezone, tzinfo
 from functools import partial
 from numbers import Integral, Real
@@ -27,16 +27,48 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
 _EVERYWHERE = {"layout", "series", "site", "threshold", "missing", "encoding", "decimal", "sheet", "date_format"}
-_EVERYWHERE |= {"series_column", "site_column"}
-_DATED = {"first_date", "last_date", "whole_record", "date_column", "value_column"}
+_EVERYWHERE |= {"series_column", "site_column", "pool_sites"}
+_DATED = {"first_date", "last_date", "whole_record", "date_column", "value_column", "effort_column"}
 _APPLICABLE = {
     "matrix": {"orientation", "interval", "replicate_column", "interval_column"},
-    "long": {"interval", "replicate_column", "interval_column", "value_column"},
+    "long": {"interval", "replicate_column", "interval_column", "value_column", "effort_column"},
     "daily": _DATED,
     "detections": _DATED
     | {"interval", "length", "start", "min_confidence", "recording_length", "recordings", "timezone", "merge_sites"}
-    | {"time_column", "file_column", "offset_column", "confidence_column"},
+    | {"time_column", "file_column", "offset_column", "confidence_column", "schedule", "latitude", "longitude"},
 }
+
+
+class NothingRecorded(FrapError):
+    """The dates and windows that were asked for miss a record."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A recorder that is on for the first `on` of every `period`."""
+
+    on: int = DAY
+    period: int = DAY
+
+    @property
+    def continuous(self) -> bool:
+        return self.on == self.period
+
+    def __str__(self) -> str:
+        cycle = f"{show_duration(self.on)}/{show_duration(self.period)}"
+        return "continuous" if self.continuous else cycle.replace(" ", "")
+
+
+@dataclass(frozen=True)
+class SunStart:
+    """Windows open at `offset` from each day's "sunrise" or "sunset"."""
+
+    event: str
+    offset: int
+
+    def __str__(self) -> str:
+        side = "before" if self.offset < 0 else "after"
+        return f"{show_duration(abs(self.offset))} {side} {self.event}" if self.offset else self.event
 
 
 @dataclass(frozen=True)
@@ -47,11 +79,15 @@ class Options:
     series: tuple[str, ...] = ()
     site: tuple[str, ...] = ()
     merge_sites: bool = False
+    pool_sites: bool = False
     first_date: int | None = None
     last_date: int | None = None
     interval: int | None = None
     length: int | None = None
-    start: int | None = None
+    start: int | SunStart | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    schedule: Schedule | None = None
     min_confidence: float | None = None
     recording_length: int | None = None
     recordings: Path | None = None
@@ -66,6 +102,11 @@ class Options:
     sheet: str | None = None
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     given: frozenset[str] = frozenset()
+    raw: Mapping[str, Any] = field(default_factory=dict)
+
+    def with_defaults(self, **defaults: Any) -> Options:
+        """These options, with further keywords of `read_events` in place of those that are not set."""
+        return replace(parse_options({**defaults, **self.raw}), given=self.given)
 
     @property
     def step(self) -> int:
@@ -86,7 +127,7 @@ class Options:
         last = math.inf if self.last_date is None else self.last_date
         chosen = (days >= first) & (days <= last)
         if not chosen.any():
-            raise FrapError(
+            raise NothingRecorded(
                 f"Nothing lies between first_date= and last_date=: the record runs from {show_day(days.min())} "
                 f"to {show_day(days.max())}."
             )
@@ -102,7 +143,8 @@ def parse_options(raw: Mapping[str, Any]) -> Options:
     if "length" in given:
         values["length"] = _length(given["length"], values.get("interval", MINUTE))
     columns = {name.removesuffix("_column"): values.pop(name) for name in given if name.endswith("_column")}
-    options = Options(**values, columns=columns, given=frozenset(given))
+    options = Options(**values, columns=columns, given=frozenset(given), raw=given)
+    _check_together(options)
     if options.length and options.length * options.step > (36_600 * DAY if options.whole_record else DAY):
         raise FrapError(
             f"length={options.length} intervals of {show_duration(options.step)} last more than "
@@ -111,6 +153,17 @@ def parse_options(raw: Mapping[str, Any]) -> Options:
             + ("." if options.whole_record else ", or set whole_record=True for one long replicate.")
         )
     return options
+
+
+def _check_together(options: Options) -> None:
+    if options.merge_sites and options.pool_sites:
+        raise FrapError(
+            "merge_sites= makes the sites one, and pool_sites= gives each its own replicates. Set only one."
+        )
+    if (options.latitude is None) != (options.longitude is None):
+        raise FrapError("latitude= and longitude= belong together. Give both.")
+    if options.latitude is not None and not isinstance(options.start, SunStart):
+        raise FrapError("latitude= and longitude= serve only to find the sun. Set start='sunrise', or leave them out.")
 
 
 def as_path(value: Any) -> Path:
@@ -138,6 +191,10 @@ def show_day(day: int | np.integer) -> str:
 
 def show_clock(clock: int) -> str:
     return str(np.datetime64(int(clock) % DAY // SECOND, "s"))[-8:]
+
+
+def show_start(start: int | SunStart | None) -> str:
+    return str(start) if isinstance(start, SunStart) else show_clock(start or 0)
 
 
 def show_duration(span: int) -> str:
@@ -207,6 +264,34 @@ def _length(value: Any, step: int) -> int:
     )
 
 
+def _schedule(value: Any) -> Schedule:
+    if str(value).strip().casefold() == "continuous":
+        return Schedule()
+    parts = str(value).split("/")
+    if not all(re.search("[a-zA-Z]", part) for part in parts):
+        raise ValueError("no unit")
+    on, period = map(_duration, parts)
+    if not SECOND <= on <= period <= DAY:
+        raise ValueError("out of range")
+    return Schedule(on, period)
+
+
+def _degrees(value: Any, *, limit: int) -> float:
+    if abs(_number(value)) > limit:
+        raise ValueError("out of range")
+    return float(value)
+
+
+def _start(value: Any) -> int | SunStart:
+    sun = re.fullmatch(r"(sunrise|sunset)(?:([+-])(\d.*[a-z]))?", str(value).casefold().replace(" ", ""))
+    if sun is None:
+        return _clock(value)
+    offset = _duration(sun[3]) if sun[3] and pd.Timedelta(sun[3]) else 0
+    if offset > 12 * HOUR:
+        raise ValueError("out of range")
+    return SunStart(sun[1], -offset if sun[2] == "-" else offset)
+
+
 def _clock(value: Any) -> int:
     if isinstance(value, Integral):
         # YAML 1.1 reads an unquoted 5:30 as 330 and 5:30:00 as 19800. The two ranges do not meet.
@@ -241,7 +326,7 @@ def _date_format(value: Any) -> str:
     return value
 
 
-_FLAGS = ("whole_record", "merge_sites")
+_FLAGS = ("whole_record", "merge_sites", "pool_sites")
 _NAMES = (_names, "a name or a list of names")
 _DURATION = (_duration, "a positive duration such as '30s', '1min' or '1h', or a number of seconds")
 _DATE = "a year, a month or a date, such as 2021, '2021-06' or '2021-06-01'"
@@ -259,10 +344,14 @@ _CONVERTERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "last_date": (partial(_day, last=True), _DATE),
     "interval": _DURATION,
     "recording_length": _DURATION,
-    "start": (_clock, "a clock time such as '05:30'"),
+    "start": (_start, "a clock time such as '05:30', or 'sunrise' or 'sunset' with any offset, as in 'sunrise-30min'"),
+    "latitude": (partial(_degrees, limit=90), "degrees north, from -90 to 90"),
+    "longitude": (partial(_degrees, limit=180), "degrees east, from -180 to 180"),
+    "schedule": (_schedule, "'continuous', or a duty cycle such as '1min/5min' for one minute in every five"),
+    "pool_sites": (_flag, "True or False"),
     "min_confidence": (_number, "a number"),
     "threshold": (_number, "a number"),
-    "recordings": (as_path, "the path of a table of recording periods"),
+    "recordings": (as_path, "the path of a folder of audio files, or of a table of recording periods"),
     "timezone": (parse_zone, "a zone such as 'America/Chicago', or a fixed offset such as 'UTC-06:00'"),
     "date_format": (_date_format, "a strptime pattern such as '%d/%m/%Y'"),
     "encoding": (_encoding, "an encoding such as 'utf-8' or 'cp1251'"),

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from frap_torch.errors import FrapError
 from frap_torch.inference.covariates.given import ARGUMENTS, given_term
 from frap_torch.inference.devices import resolve_device
-from frap_torch.inference.events import DIMS, from_model
+from frap_torch.inference.events import DIMS, as_events, from_model
 from frap_torch.inference.limits import GB, available_memory
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.circulant import draw_noise

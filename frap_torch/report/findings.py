@@ -30,9 +30,11 @@ def model_name(name: str) -> str:
 
 
 def findings(evidence: Evidence) -> list[Text]:
-    """Clustering, convergence, goodness of fit, and any comparison of noises."""
+    """Any doubt about the effort, then clustering, convergence, goodness of fit, and any comparison of noises."""
+    doubt = evidence.fit.events.attrs.get("effort_doubt")
+    effort = [Text(str(doubt), "The recorded time is uncertain.", "warn")] if doubt else []
     compared = [] if evidence.comparison is None else _rivals(evidence)
-    return [_clustering(evidence), _convergence(evidence), _goodness_of_fit(evidence), *compared]
+    return [*effort, _clustering(evidence), _convergence(evidence), _goodness_of_fit(evidence), *compared]
 
 
 def further_cautions(evidence: Evidence) -> list[Text]:

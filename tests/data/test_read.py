@@ -29,7 +29,9 @@ def test_birdnet_detections_give_the_published_minutes(shared_data, extra):
     for (name, day), row in minutes.iterrows():
         np.testing.assert_array_equal(events.sel(series=name, replicate=day), row)
     matrix = read_events(shared_data / "birds" / "rivendell_minutes.csv")
-    assert events.sel(series=matrix.series).equals(matrix)
+    assert events.sel(series=matrix.series).drop_vars("start_time").equals(matrix)
+    assert str(events.start_time.values[0]) == "2021-06-01T03:58:00.000000"
+    assert "effort_doubt" not in events.attrs
 
 
 def test_milwaukee_has_its_wet_days_and_its_gaps(shared_data):
@@ -77,7 +79,7 @@ def test_options_as_hydra_delivers_them(write, picture):
     ]
     with initialize_config_dir(str(CONF), version_base=None):
         config = compose("default", [f"path='{write(CALLS)}'", *overrides])
-    events = read_events(**config)
+    events = read_events(**{name: value for name, value in config.items() if name != "example"})
     assert list(picture(events).items()) == [("Robin", {"2021-06-01": "001"}), ("Wren", {"2021-06-01": "100"})]
 
 

@@ -6,39 +6,64 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from frap_torch.data.account import Account
-from frap_torch.data.detections.recordings import SLACK, stamps_of, times_of
-from frap_torch.data.detections.sites import recording_sites, row_sites
-from frap_torch.data.layouts.series import UNNAMED, Labels
-from frap_torch.data.options import DAY, Options, parse_zone, show_duration
-from frap_torch.data.text.cells import LOGICAL, MISSING, durations, labels, numbers, table_mark
+from frap_torch.data.detections.sites import coordinates, recording_sites, row_sites, stamps_of
+from frap_torch.data.detections.species import NOTHING, find_species, marks_silence
+from frap_torch.data.layouts.amounts import without_effort
+from frap_torch.data.layouts.series import Labels
+from frap_torch.data.options import DAY, HOUR, SECOND, Options, SunStart, parse_zone, show_duration
+from frap_torch.data.text.cells import MISSING, durations, seconds
 from frap_torch.data.text.header import key
-from frap_torch.data.text.names import choose, fold, unify
 from frap_torch.data.text.table import Coder, Column, Table
 from frap_torch.data.time.clock import Clock, choose_clock
-from frap_torch.data.time.parsing import find_stamp
+from frap_torch.data.time.outliers import mistyped_years
+from frap_torch.data.time.parsing import Times, find_stamp, is_clock, times_of
 from frap_torch.errors import FrapError
 
-NOTHING = -1  # in place of a species: the row only shows that the recorder was on
+SLACK = 6 * SECOND  # a recorder needs a few seconds to close one file and open the next
+LONGEST_CLIP = 20 * SECOND
+
+
+@dataclass(frozen=True)
+class Entries:
+    """One entry for each row, and in a table with a column for each species one more for each event."""
+
+    rows: np.ndarray
+    species: np.ndarray
+    unknown: np.ndarray  # the value is missing
+    idle: np.ndarray  # the row has no effort
+    moments: np.ndarray
+    lasts: np.ndarray  # 0 where the table does not tell
+    began: np.ndarray | None  # the start of the recording, if recordings tell when the recorder was on
+    repeated: np.ndarray  # stamped in the hour that the clock shows twice
+
+    def take(self, chosen: np.ndarray) -> Entries:
+        parts: dict[str, Any] = {name: values[chosen] for name, values in vars(self).items() if values is not None}
+        return replace(self, **parts)
+
+    def stretches(self, step: int) -> tuple[np.ndarray, np.ndarray]:
+        """An entry longer than an interval covers all its time. A shorter one stays where it starts."""
+        return self.moments, self.moments + np.where(self.lasts > step, self.lasts, 1)
 
 
 @dataclass(frozen=True)
 class Detections:
-    """One entry for each row. `began` is the start of its recording, if the table tells."""
+    """What the tables say. `sites` and `coordinates` go by the rows of `table`."""
 
+    table: Table
+    entries: Entries
     names: list[str]
-    species: np.ndarray
+    asked_for: bool  # the user chose the names and their order
     sites: Labels
-    moments: np.ndarray
-    began: np.ndarray | None
-    repeated: np.ndarray  # stamped in the hour that the clock shows twice
-    unknown: np.ndarray  # the value is missing
-    readings: bool  # each row is a logger's reading, rather than a detection
+    coordinates: np.ndarray | None
+    readings: bool  # each row is a logger's reading or a classifier's scores, rather than a detection
     lists_silence: bool  # recordings without detections are there too
+    dates_alone: bool
     clock: Clock
 
 
@@ -46,38 +71,103 @@ def interpret(table: Table, source: Path, options: Options, account: Account) ->
     table, silent = _with_recordings(table, options)
     if not len(table):
         raise FrapError(f"{source} has a header but no rows of data. Export it again.")
-    silent |= _marks_silence(table)
-    heard = table.take(np.flatnonzero(~silent))
-    names, codes, unknown_values = _species(heard, options, account)
-    species, unknown = np.full(len(table), NOTHING, np.int32), np.zeros(len(table), bool)
-    species[~silent], unknown[~silent] = codes, unknown_values
+    silent |= marks_silence(table, options)
+    heard = np.flatnonzero(~silent)
+    spoken = table.take(heard)
+    hits = find_species(spoken, options, account)
 
     columns = table.columns
     column = columns["time"] if "time" in columns else columns["file"]
     times = times_of(table, "time", options) if "time" in columns else stamps_of(column)
-    if "time" in columns and "date" not in columns:
-        _check_times_of_day(column, times.wall, account)
+    dates_alone = "time" in columns and "date" not in columns and _dates_alone(column, times.wall, options, account)
+    if dates_alone:
+        times = Times(times.wall + 12 * HOUR, times.offset)
     if zone := options.timezone or _zone(table):
         account.notes.append(f"times in {zone}")
     clock = choose_clock(times, column, zone)
     moments, repeated = clock.instants(times, column)
-    began = None
+    lasts = np.zeros(len(table), np.int64)
+    if not dates_alone:
+        lasts[heard] = _lengths(spoken, moments[heard], clock, options, account)
+    began, moments = _in_recordings(table, spoken, heard, moments, clock, options)
+    sites = row_sites(table, _sites_in_names(table, source, moments), moments, options)
+    if began is not None and not options.merge_sites:
+        _check_no_overlap(column, sites[1], began, moments)
+
+    idle = without_effort(table, options, account)
+    nothing, unknown = np.full(len(table), NOTHING, np.int32), np.zeros(len(table), bool)
+    entries = Entries(np.arange(len(table)), nothing, unknown, idle, moments, lasts, began, repeated)
+    if hits.rows is None:
+        entries.species[heard], entries.unknown[heard] = hits.species, hits.unknown
+    else:
+        entries = entries.take(np.concatenate([entries.rows, heard[hits.rows]]))
+        entries.species[len(table) :], entries.unknown[len(table) :] = hits.species, hits.unknown
+    entries.species[entries.idle] = NOTHING
+    if (
+        not options.recordings
+        and (typos := mistyped_years(times.wall // DAY, columns.get("date", column), options, account)).any()
+    ):
+        entries = entries.take(np.flatnonzero(~typos[entries.rows]))
+    places = coordinates(table) if isinstance(options.start, SunStart) and options.latitude is None else None
+    readings = hits.readings or ("effort" in columns and any(role.startswith("value") for role in columns))
+    return Detections(
+        table, entries, hits.names, hits.asked_for, sites, places, readings, bool(silent.any()), dates_alone, clock
+    )
+
+
+def _in_recordings(
+    table: Table, spoken: Table, heard: np.ndarray, stamps: np.ndarray, clock: Clock, options: Options
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """The start of each row's recording, unless the files are only clips of calls; and the moment of the row."""
+    columns, began, moments = table.columns, None, stamps.copy()
     if "offset" in columns:
-        began, moments = moments, moments.copy()
-        moments[~silent] += _offsets(heard, options)
-    elif "file" in columns:
+        began = stamps
+        moments[heard] += _offsets(spoken, options)
+    elif "delay" in columns:
+        moments[heard] += durations(spoken, "delay", options)
+    elif "file" in columns and not table.format.triggered:
         began = clock.instants(stamps_of(columns["file"]), columns["file"])[0]
-        column.refuse_rows(
+        columns["time"].refuse_rows(
             (moments < began) | (moments > began + (options.recording_length or DAY)),
             "lies outside the recording that its row names. Check recording_length= and timezone=.",
         )
-    sites = row_sites(table, _sites_in_names(table, source, moments), options)
-    if began is not None and not options.merge_sites:
-        _check_no_overlap(column, sites[1], began, moments)
-    one_table_each = source.is_dir() and all(find_stamp(header.path.name) for header in table.headers)
-    lists_silence = one_table_each or bool(silent.any())
-    readings = "value" in columns and _name_column(table) is None and bool((species == NOTHING).any())
-    return Detections(names, species, sites, moments, began, repeated, unknown, readings, lists_silence, clock)
+    if began is None or table.format.triggered or (not options.recording_length and _are_clips(began, moments)):
+        return None, moments
+    return began, moments
+
+
+def _are_clips(began: np.ndarray, moments: np.ndarray) -> bool:
+    """Files of a few seconds that start at odd times were set off by the calls in them."""
+    if (moments - began).max() > LONGEST_CLIP:
+        return False
+    pauses = np.diff(np.unique(began))
+    pauses = np.rint(pauses[(pauses > LONGEST_CLIP) & (pauses < 6 * HOUR)] / SECOND)
+    return (
+        len(pauses) > 2 and np.mean(pauses % 5 == 0) < 0.6 and np.mean(np.abs(pauses - np.median(pauses)) <= 2) <= 0.5
+    )
+
+
+def _lengths(table: Table, stamps: np.ndarray, clock: Clock, options: Options, account: Account) -> np.ndarray:
+    """How long each detection lasts, from its end or its duration; 0 where neither is given."""
+    columns, lasts = table.columns, np.zeros(len(table))
+    try:
+        if "end" in columns and "offset" in columns:
+            begin = "begin" if all("begin" in header.roles for header in table.headers) else "offset"
+            lasts = (seconds(table, "end", options) - seconds(table, begin, options)) * SECOND
+        elif "end" in columns:
+            rows = np.flatnonzero(columns["end"].mark(text.casefold() not in MISSING for text in columns["end"].texts))
+            if len(rows):
+                ended = table.take(rows)
+                lasts[rows] = clock.instants(times_of(ended, "end", options), ended.columns["end"])[0] - stamps[rows]
+                lasts += DAY * ((lasts < -12 * HOUR) & columns["end"].mark(map(is_clock, columns["end"].texts)))
+        elif "duration" in columns:
+            lasts = seconds(table, "duration", options) * SECOND
+            offsets = seconds(table, "offset", options) * SECOND if "offset" in columns else np.zeros(1)
+            if len(columns["duration"].texts) == 1 and 0 < offsets.max() < lasts.max():  # that of the recordings
+                lasts[:] = 0
+    except FrapError as error:
+        account.doubts.append(f"The detections' lengths were not used, so each counts only where it starts. {error}")
+    return np.rint(np.where((lasts > 0) & (lasts < 1e8 * SECOND), lasts, 0)).astype(np.int64)
 
 
 def _with_recordings(table: Table, options: Options) -> tuple[Table, np.ndarray]:
@@ -102,7 +192,7 @@ def _with_recordings(table: Table, options: Options) -> tuple[Table, np.ndarray]
         lambda row: str(headers[source[row]].path) if borrows[row] else file.locate(row),
     )
     columns["file"] = named.take(np.arange(len(source)))
-    for role in columns.keys() & {"site", "recorder", "folder"}:
+    for role in columns.keys() & {"site", "recorder", "deployment", "folder"}:
         columns[role] = _filled_from_namesakes(columns[role], columns["file"], size)
     return replace(table, columns=columns, source=source), np.arange(len(source)) >= size
 
@@ -124,72 +214,28 @@ def _filled_from_namesakes(column: Column, file: Column, size: int) -> Column:
     return replace(column, codes=codes)
 
 
-def _check_times_of_day(column: Column, wall: np.ndarray, account: Account) -> None:
-    """R and spreadsheets write midnight as a bare date, but so is a time that was lost."""
-    bare = (wall % DAY == 0) & column.mark(":" not in text for text in column.texts)
+def _dates_alone(column: Column, wall: np.ndarray, options: Options, account: Account) -> bool:
+    """R and spreadsheets write midnight as a bare date, but so is a time that was lost, or never noted."""
+    midnight = wall % DAY == 0
+    if not midnight.any():
+        return False
+    bare = midnight & column.mark(":" not in text for text in column.texts)
     if bare.all():
-        raise column.error(0, "has no time of day. Set time_column=, or layout='daily' and value_column=.")
+        if options.start or (options.interval or DAY) % DAY or not (np.ptp(wall) or options.recordings):
+            raise column.error(
+                0,
+                "has no time of day. Name a column of times with time_column=. Dates alone give daily intervals, "
+                "if there are several and neither start= nor a shorter interval= is set.",
+            )
+        return True
     if bare.any() and any(":" in text for text in column.texts):
         account.doubts.append(str(column.error(int(bare.argmax()), "has no time of day, and was read as midnight.")))
-
-
-def _name_column(table: Table) -> Column | None:
-    return next((table.columns[role] for role in ("series", "scientific") if role in table.columns), None)
-
-
-def _marks_silence(table: Table) -> np.ndarray:
-    """BirdNET lists a recording without detections as `nocall`, and other tools with empty cells."""
-    if (column := _name_column(table)) is None:
-        return np.zeros(len(table), bool)
-    silent = column.mark(fold(text) == "nocall" for text in column.texts)
-    if (offset := table.columns.get("offset")) is not None:
-        nameless = column.mark(fold(text) in MISSING for text in column.texts)
-        silent |= nameless & offset.mark(text.casefold() in MISSING for text in offset.texts)
-    return silent
-
-
-def _species(table: Table, options: Options, account: Account) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The chosen species, each row's position among them or NOTHING, and the rows whose value is missing."""
-    if (column := _name_column(table)) is None:
-        names, codes = [UNNAMED], np.zeros(len(table), np.int32)
-    else:
-        column = labels(column, "species")
-        names, codes = unify(column.texts, column.codes)
-    aliases = {}
-    if options.series and (latin := table.columns.get("scientific")) is not None:
-        used, first = np.unique(latin.codes, return_index=True)
-        aliases = {latin.texts[text]: int(codes[row]) for text, row in zip(used, first, strict=True)}
-    chosen = choose(options.series, names, "series", aliases)
-    renumbered = np.full(len(names), NOTHING, np.int32)
-    renumbered[chosen] = np.arange(len(chosen))
-    codes, unknown = renumbered[codes], np.zeros(len(table), bool)
-    if options.min_confidence is not None and len(table):
-        codes[_confidences(table, options) < options.min_confidence] = NOTHING
-        account.notes.append(f"confidence at least {options.min_confidence:g}")
-    if "value" in table.columns:
-        mend = "Mend it, or name another column with value_column=."
-        values = numbers(table.columns["value"], table_mark(table, options), options, words=LOGICAL, mend=mend)
-        unknown = np.isnan(values) | (values == -9999)
-        codes[~unknown & (values <= (options.threshold or 0))] = NOTHING
-        account.notes.append(f"rows count when their value is above {options.threshold or 0:g}")
-    return [names[at] for at in chosen], codes, unknown
-
-
-def _confidences(table: Table, options: Options) -> np.ndarray:
-    column, least = table.columns["confidence"], options.min_confidence or 0
-    mend = "Mend it, or name another column with confidence_column=."
-    values = numbers(column, table_mark(table, options), options, mend=mend)
-    column.refuse_rows(np.isnan(values), "cannot be compared with min_confidence=. Fill it in, or remove the row.")
-    if 0 < least < 1:
-        column.refuse_rows(values > 1, "is above 1. If confidences are percentages, give min_confidence= as one too.")
-    if least > 1 >= values.max():
-        raise FrapError(f"min_confidence={least:g} is above every confidence. They run from 0 to 1: give, say, 0.25.")
-    return values
+    return False
 
 
 def _offsets(table: Table, options: Options) -> np.ndarray:
     offsets, column = durations(table, "offset", options), table.columns["offset"]
-    if options.recording_length is not None:
+    if options.recording_length is not None and not table.format.triggered:
         column.refuse_rows(
             offsets > options.recording_length,
             f"lies beyond a recording of {show_duration(options.recording_length)}. Raise recording_length=.",

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from frap_torch.data.account import Account, blank_events, plural
+from frap_torch.data.account import Account, blank_events
+from frap_torch.data.layouts.amounts import describe_events, effort_role, read_amounts, without_effort
 from frap_torch.data.layouts.series import (
     check_repeats,
     flat_cells,
@@ -18,15 +19,16 @@ from frap_torch.data.layouts.series import (
     value_roles,
 )
 from frap_torch.data.options import DAY, SECOND, Options, show_day
-from frap_torch.data.text.cells import TRUTH, above, numbers, table_mark
-from frap_torch.data.text.header import Header
+from frap_torch.data.text.cells import above, numbers, table_mark
+from frap_torch.data.text.header import Header, key
 from frap_torch.data.text.rows import Sheet
 from frap_torch.data.text.table import Column, Table, read_table
+from frap_torch.data.time.binning import Periods
+from frap_torch.data.time.outliers import mistyped_years
 from frap_torch.data.time.parsing import parse_times
 from frap_torch.errors import FrapError
 
-_NEGATIVE_CODES = (-9999, -99999, -9999.9, -999, -999.9, -999.99, -99, -99.9, -99.99)
-_POSITIVE_CODES = (99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999)
+_LONGEST_TOTAL = 366
 _TOO_LARGE = "Narrow the record with first_date=, last_date= or series=."
 
 
@@ -42,17 +44,26 @@ def read_daily(sheet: Sheet, header: Header, options: Options, account: Account)
     account.layout = "a daily series"
     if not date_roles(header):
         raise header.lacks("column of dates", "Name it with date_column=.")
-    roles = label_roles(header) | date_roles(header)
-    table = read_table(sheet, header, roles | value_roles(header, roles, options))
+    roles = label_roles(header) | date_roles(header) | effort_role(header)
+    values = value_roles(header, roles, options)
+    if "days" in header.roles and any(re.match("prcp|rain", key(header.names[at])) for at in values.values()):
+        roles["days"] = header.roles["days"]
+    table = read_table(sheet, header, roles | values)
     stacked, rows, value_names = stack_values(table)
-    wall = _dates(table, options)[rows]
-    (names, series), kept = stacked_series(table, rows, value_names, options, value_names[0][0])
-    within = options.within_dates(wall[kept] // DAY)
-    series, kept = series[within], kept[within]
-    column, days = stacked.take(kept), wall[kept] // DAY
-    amounts = _amounts(column, table_mark(table, options), options, account)
+    wall = row_dates(table, options)
+    typos = mistyped_years(wall // DAY, table.columns.get("date") or table.columns["year"], options, account)
+    wall = wall[rows]
+    (names, series), kept = stacked_series(table, rows, value_names, options, account, value_names[0][0])
+    days = wall[kept] // DAY
+    cells = series * (np.ptp(days) + 1 + _LONGEST_TOTAL) + days - days.min()
+    unknown = without_effort(table, options, account)[rows[kept]]
+    if "days" in roles:
+        unknown |= _in_totals(table, rows[kept], cells, options, account)
+    within = options.within_dates(days) & ~typos[rows[kept]]
+    series, kept, days, cells, unknown = (each[within] for each in (series, kept, days, cells, unknown))
+    column = stacked.take(kept)
+    amounts = np.where(unknown, np.nan, read_amounts(column, table_mark(table, options), options, account))
 
-    cells = series * (np.ptp(days) + 1) + days - days.min()
     mend = "a second reading on one day. Sum the readings by day, or bin them with layout='detections' and interval=."
     check_repeats(cells, (wall[kept] % DAY).astype(float), column.locate, mend)
     mend = "same date, another value. Remove one, or tell stations apart with site_column=."
@@ -61,13 +72,19 @@ def read_daily(sheet: Sheet, header: Header, options: Options, account: Account)
         raise FrapError(f"{column.locate(0)}: every value is missing. Choose another column with value_column=.")
 
     threshold = options.threshold or 0.0
-    account.notes.append(f"an event is {' or '.join(value_names[0])} above {threshold:g}")
+    account.notes.append(describe_events(table, value_names[0], amounts, threshold))
+    if "series" in roles and not (amounts <= 0).any() and len(np.unique(cells)) < len(names) * (np.ptp(days) + 1):
+        account.doubts.append(
+            f"{sheet.path} has no row with the value 0, and days without a row are unrecorded, not silent. "
+            "If its rows are sightings, set layout='detections'."
+        )
     account.notes.append(f"{show_day(days.min())} to {show_day(days.max())}")
     arrange = _as_one_record if options.whole_record else _by_year
     return arrange(names, series, days, above(amounts, threshold)).assign_attrs(interval_seconds=DAY / SECOND)
 
 
-def _dates(table: Table, options: Options) -> np.ndarray:
+def row_dates(table: Table, options: Options) -> np.ndarray:
+    """The clock reading of each row, from the columns of `date_roles`."""
     if "date" in table.columns:
         return parse_times(table.columns["date"], options).wall
     parts = [table.columns[role].map(lambda text: re.sub(r"[.,]0*$", "", text)) for role in ("year", "month", "day")]
@@ -76,27 +93,12 @@ def _dates(table: Table, options: Options) -> np.ndarray:
     return parse_times(Column(list(texts), codes, parts[2].locate), Options(date_format="%Y-%m-%d")).wall
 
 
-def _amounts(column: Column, mark: str | None, options: Options, account: Account) -> np.ndarray:
-    """The day's amounts. T is a trace, too little to measure, unless F shows that the column is logical."""
-    texts = {text.casefold() for text in column.texts}
-    words = TRUTH | ({"t": 1.0, "f": 0.0} if "f" in texts else {"t": 0.0, "tr": 0.0, "trace": 0.0})
-    mend = "Mend it, or name it with missing= if it marks an unrecorded day."
-    amounts = numbers(column, mark, options, words=words, mend=mend)
-    if "f" not in texts and (traces := (amounts[column.mark(_is_trace(text) for text in column.texts)] == 0).sum()):
-        account.notes.append(f"{plural(traces, 'trace')} read as 0")
-    amounts[np.isin(amounts, _NEGATIVE_CODES)] = np.nan
-    suspects = np.isin(amounts, _POSITIVE_CODES)
-    if len(np.unique(amounts[amounts < 0])) == 1:
-        suspects |= amounts < 0
-    if suspects.any():
-        row = int(suspects.argmax())
-        doubt = f"was read as an amount. If it marks an unrecorded day, set missing={amounts[row]:g}."
-        account.doubts.append(str(column.error(row, doubt)))
-    return amounts
-
-
-def _is_trace(text: str) -> bool:
-    return text.casefold() in ("t", "tr", "trace")
+def _in_totals(table: Table, rows: np.ndarray, cells: np.ndarray, options: Options, account: Account) -> np.ndarray:
+    """The days that a total of several covers, for it does not tell on which of them the rain fell."""
+    spans = numbers(table.columns["days"], ".", options, mend="Give the number of days that the amount covers.")[rows]
+    totals = (spans > 1) & (spans <= _LONGEST_TOTAL)
+    account.count(totals.sum(), "total", "{} of several days read as unrecorded")
+    return Periods.union(cells[totals] + 1 - spans[totals].astype(int), cells[totals] + 1).contain(cells)
 
 
 def _as_one_record(names: list[str], series: np.ndarray, days: np.ndarray, values: np.ndarray) -> xr.DataArray:

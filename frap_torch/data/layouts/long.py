@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from frap_torch.data.account import Account, blank_events
+from frap_torch.data.layouts.amounts import effort_role, without_effort
 from frap_torch.data.layouts.series import (
     UNNAMED,
     Labels,
@@ -41,14 +42,15 @@ def long_roles(header: Header) -> dict[str, int]:
 
 def read_long(sheet: Sheet, header: Header, options: Options, account: Account) -> xr.DataArray:
     account.layout = "a long table"
-    roles = label_roles(header) | long_roles(header)
+    roles = label_roles(header) | long_roles(header) | effort_role(header)
     if "interval" not in roles:
         raise header.lacks("column of intervals", "Name it with interval_column=.")
     table = read_table(sheet, header, roles | value_roles(header, roles, options))
     stacked, rows, value_names = stack_values(table)
-    (names, series), kept = stacked_series(table, rows, value_names, options, UNNAMED)
+    (names, series), kept = stacked_series(table, rows, value_names, options, account, UNNAMED)
     column, rows = stacked.take(kept), rows[kept]
     values = zero_one(column, table_mark(table, options), options)
+    values[without_effort(table, options, account)[rows]] = np.nan
 
     intervals = labels(table.columns["interval"].take(rows), "interval")
     if (axis := place_intervals(intervals, options, account)) is None:

@@ -14,7 +14,7 @@ import xarray as xr
 from frap_torch.data.account import Account, blank_events, check_size
 from frap_torch.data.layouts.matrix_parts import Grid, read_grid
 from frap_torch.data.layouts.series import UNNAMED, Labels, check_repeats, flat_cells, name_series, select
-from frap_torch.data.layouts.time_axis import Axis, is_clock, name_dates_alike, numbered, place_intervals
+from frap_torch.data.layouts.time_axis import Axis, name_dates_alike, numbered, place_intervals
 from frap_torch.data.options import Options
 from frap_torch.data.spreadsheet import write_csv
 from frap_torch.data.text.cells import above, decimal_mark, labels, to_number, zero_one
@@ -22,6 +22,7 @@ from frap_torch.data.text.header import key, looks_like_date
 from frap_torch.data.text.names import choose, listing
 from frap_torch.data.text.rows import Sheet
 from frap_torch.data.text.table import Column
+from frap_torch.data.time.parsing import is_clock
 from frap_torch.errors import FrapError
 
 _REPLICATE_PREFIXES = {"day", "night", "year", "rep", "replicate"}
@@ -46,7 +47,7 @@ def read_matrix(sheet: Sheet, options: Options, account: Account) -> xr.DataArra
     orientation = options.orientation or _stated_orientation(grid) or _orientation_by_shape(grid.path, values.shape)
     account.layout = f"a 0/1 matrix with replicates in {orientation}"
     columns = _label_columns(grid, "replicate" if orientation == "rows" else "interval", account)
-    named, chosen = name_series(columns, len(values), options)
+    named, chosen = name_series(columns, len(values), options, account)
     (names, series), rows = select(named or ([UNNAMED], np.zeros(len(values), int)), chosen, options)
     down = next((columns[role].take(rows) for role in ("replicate", "interval") if role in columns), None)
     counter = pd.Series(series).groupby(series).cumcount().to_numpy()
@@ -81,8 +82,10 @@ def read_array(path: Path, options: Options, account: Account) -> xr.DataArray:
         raise FrapError(f"{path} is not a complete .npy array of numbers ({error}). Save it again as one.") from error
     if array.dtype.kind not in "biuf" or not 1 <= array.ndim <= 3 or not array.size:
         raise FrapError(f"{path} holds {array.dtype} of shape {array.shape}. Save 0/1 numbers with one to three axes.")
-    if options.columns or options.site:
-        raise FrapError(f"{path} has no named columns or sites. Leave out site= and the options that name columns.")
+    if options.columns or options.site or options.pool_sites:
+        raise FrapError(
+            f"{path} has no named columns or sites. Leave out site=, pool_sites= and the options that name columns."
+        )
     stated = "rows" if array.ndim != 2 else None
     orientation = options.orientation or stated or _orientation_by_shape(path, array.shape)
     account.layout = f"a 0/1 array with replicates in {orientation}"

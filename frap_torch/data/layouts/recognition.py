@@ -7,12 +7,14 @@ import re
 from frap_torch.data.layouts.daily import date_roles
 from frap_torch.data.layouts.long import long_roles
 from frap_torch.data.layouts.matrix_parts import is_zero_one
-from frap_torch.data.layouts.time_axis import is_clock
 from frap_torch.data.options import Options
+from frap_torch.data.text.cells import is_value
 from frap_torch.data.text.header import Header, looks_like_date
 from frap_torch.data.text.rows import Sheet
+from frap_torch.data.time.parsing import is_clock
 
 _ONLY_DETECTIONS = {"start", "min_confidence", "recording_length", "recordings", "time_column", "offset_column"}
+_ONLY_DETECTIONS |= {"schedule", "length"}
 
 
 def detect_layout(sheet: Sheet, header: Header, options: Options) -> str:
@@ -20,13 +22,16 @@ def detect_layout(sheet: Sheet, header: Header, options: Options) -> str:
     named = bool(roles & {"series", "scientific", "confidence"})
     if options.orientation:
         return "matrix"
+    if header.format.layout:
+        return header.format.layout
     long = long_roles(header)
     classified = bool(roles & {"confidence", "offset"}) or (named and {"time", "interval"} <= roles)
     if "interval" in long and ("value" in roles or ("replicate" in long and not _has_run(header) and not classified)):
         return "long"
     if "offset" in roles and (named or "file" in roles):
         return "detections"
-    if _has_run(header) and "value" not in roles and not _holds_amounts(header):
+    timed = "time" in roles and options.given & _ONLY_DETECTIONS
+    if _has_run(header) and "value" not in roles and not _holds_amounts(header) and not timed:
         return "matrix"
     dated = (
         "month" in date_roles(header)
@@ -34,6 +39,10 @@ def detect_layout(sheet: Sheet, header: Header, options: Options) -> str:
         or _any_cell(header, "time", r"\d{5}|\d\D+\d+\D+\d{4}|\d{4}\D\d|\d/\d+/")
     )
     if dated and (options.given & (_ONLY_DETECTIONS | {"interval"}) or _lists_moments(header, named)):
+        return "detections"
+    if dated and options.given & {"value_column", "effort_column"} and _several_a_day(header):
+        return "detections"
+    if dated and named and "month" not in date_roles(header) and not _has_values(header):
         return "detections"
     if dated:
         return "daily"
@@ -53,6 +62,20 @@ def _has_run(header: Header) -> bool:
     others = [name for at, name in enumerate(header.names) if name and at not in header.roles.values()]
     run = [name for name in others if re.fullmatch(r"\D*\d+(\.\d+)?", name) or is_clock(name) or looks_like_date(name)]
     return 2 * len(run) > len(others) and (len(run) > 2 or "date" not in header.roles or run[0][0].isdigit())
+
+
+def _several_a_day(header: Header) -> bool:
+    """Whether one series has rows at two times of one date."""
+    roles = ("date", "time", "series", "site", "recorder")
+    positions = [header.roles[role] for role in roles if role in header.roles]
+    rows = {" ".join(row[at] for at in positions if at < len(row)) for row in header.sample}
+    return len({re.sub(r"\d\d?:\d\d(:[\d.]+)?", "", row) for row in rows}) < len(rows)
+
+
+def _has_values(header: Header) -> bool:
+    """Without values, a table of dates and species lists sightings."""
+    cells = (cell for at in header.spare() for cell in header.cells(at))
+    return "value" in header.roles or any(map(is_value, cells))
 
 
 def _holds_amounts(header: Header) -> bool:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from frap_torch.data.account import Account
 from frap_torch.data.options import Options
-from frap_torch.data.text.cells import MISSING, TRUTH, labels, to_number
+from frap_torch.data.text.cells import is_value, labels
 from frap_torch.data.text.header import Header
 from frap_torch.data.text.names import choose, listing, natural, unify
-from frap_torch.data.text.table import Column, Table
+from frap_torch.data.text.table import Column, Table, stack
 from frap_torch.errors import FrapError
 
 Labels = tuple[list[str], np.ndarray]  # distinct names, and for each row its position among them
@@ -26,6 +27,8 @@ def label_roles(header: Header) -> dict[str, int]:
     }
     if "scientific" in header.roles:
         roles.setdefault("series", header.roles["scientific"])
+    if "deployment" in header.roles and not roles.keys() & {"site", "recorder"}:
+        roles["recorder"] = header.roles["deployment"]
     return roles
 
 
@@ -38,7 +41,7 @@ def value_roles(header: Header, used: dict[str, int], options: Options) -> dict[
     else:
         taken = {*used.values(), *header.roles.values()}
         spare = [at for at, name in enumerate(header.names) if name and at not in taken]
-        found = spare if len(spare) == 1 else [at for at in spare if any(map(_is_value, header.cells(at)))]
+        found = spare if len(spare) == 1 else [at for at in spare if any(map(is_value, header.cells(at)))]
         if len(found) > 1:
             raise FrapError(
                 f"{header.path}, row {header.index + 1}: the values could be in "
@@ -53,16 +56,16 @@ def stack_values(table: Table) -> tuple[Column, np.ndarray, Labels]:
     """The value columns end to end, with the table row and the column name of each cell."""
     named = {role.removeprefix("value "): column for role, column in table.columns.items() if role.startswith("value ")}
     columns, size = list(named.values()), len(table)
-    shifts = np.cumsum([0, *(len(column.texts) for column in columns)])
-    stacked = Column(
-        [text for column in columns for text in column.texts],
-        np.concatenate([column.codes + shift for column, shift in zip(columns, shifts, strict=False)]),
-        lambda cell: columns[cell // size].locate(cell % size),
+    return (
+        stack(columns),
+        np.tile(np.arange(size), len(columns)),
+        (list(named), np.repeat(np.arange(len(columns)), size)),
     )
-    return stacked, np.tile(np.arange(size), len(columns)), (list(named), np.repeat(np.arange(len(columns)), size))
 
 
-def name_series(columns: dict[str, Column], size: int, options: Options) -> tuple[Labels | None, np.ndarray]:
+def name_series(
+    columns: dict[str, Column], size: int, options: Options, account: Account
+) -> tuple[Labels | None, np.ndarray]:
     """Each row's series, if the columns name any, and whether its site is chosen. Every site is a series of its own."""
     parts = {
         role: unify(column.texts, column.codes)
@@ -72,10 +75,12 @@ def name_series(columns: dict[str, Column], size: int, options: Options) -> tupl
     }
     places = [part for role, part in parts.items() if role != "series"]
     chosen = np.ones(size, bool)
-    if options.site:
-        if not places:
-            raise FrapError("site= needs a column of sites, and none was found. Name it with site_column=.")
-        chosen = np.isin(places[0][1], choose(options.site, places[0][0], "site"))
+    if places:
+        sites = choose(options.site, places[0][0], "site")
+        chosen, account.sites = np.isin(places[0][1], sites), [places[0][0][at] for at in sites]
+    elif options.site or options.pool_sites:
+        option = "site" if options.site else "pool_sites"
+        raise FrapError(f"{option}= needs a column of sites, and none was found. Name it with site_column=.")
     telling = [part for role, part in parts.items() if role == "series" or len(np.unique(part[1][chosen])) > 1]
     names = None
     for part in telling:
@@ -84,10 +89,10 @@ def name_series(columns: dict[str, Column], size: int, options: Options) -> tupl
 
 
 def stacked_series(
-    table: Table, rows: np.ndarray, value_names: Labels, options: Options, default: str
+    table: Table, rows: np.ndarray, value_names: Labels, options: Options, account: Account, default: str
 ) -> tuple[Labels, np.ndarray]:
     """The series of each stacked cell, in natural order, and whether the user chose it."""
-    named, chosen = name_series(table.columns, len(table), options)
+    named, chosen = name_series(table.columns, len(table), options, account)
     if named is None:
         series = value_names if len(value_names[0]) > 1 else ([default], value_names[1])
     else:
@@ -129,8 +134,3 @@ def check_repeats(cells: np.ndarray, values: np.ndarray, locate: Callable[[int],
 
 def flat_cells(events: xr.DataArray, series: np.ndarray, replicate: np.ndarray, interval: np.ndarray) -> np.ndarray:
     return np.ravel_multi_index((series, replicate, interval), events.shape)
-
-
-def _is_value(text: str) -> bool:
-    text = text.casefold()
-    return text not in MISSING and (text in TRUTH or to_number(text) is not None or to_number(text, ",") is not None)

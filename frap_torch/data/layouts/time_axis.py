@@ -12,7 +12,7 @@ from frap_torch.data.account import Account
 from frap_torch.data.options import DAY, SECOND, Options, show_clock, show_day, show_duration
 from frap_torch.data.text.header import looks_like_date
 from frap_torch.data.text.table import Column
-from frap_torch.data.time.parsing import parse_clocks, parse_times, to_clock
+from frap_torch.data.time.parsing import is_clock, parse_clocks, parse_times
 from frap_torch.errors import FrapError
 
 _NUMBERED = re.compile(r"(\D*?)(-?\d{1,15})(?:[.,]0*)?")
@@ -55,10 +55,6 @@ def name_dates_alike(column: Column, options: Options) -> Column:
         if (wall % DAY).any()
         else bare.map(dict(zip(bare.texts, map(show_day, wall // DAY), strict=True)).__getitem__)
     )
-
-
-def is_clock(text: str) -> bool:
-    return ":" in text[:3] and to_clock(text) is not None
 
 
 def place_intervals(column: Column, options: Options, account: Account) -> Axis | None:

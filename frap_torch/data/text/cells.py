@@ -52,7 +52,7 @@ def decimal_mark(columns: Iterable[Column], options: Options, *, semicolons: boo
 
 
 def table_mark(table: Table, options: Options) -> str | None:
-    numeric = ("offset", "confidence", "duration", "value")
+    numeric = ("offset", "confidence", "duration", "value", "effort", "delay")
     columns = [column for role, column in table.columns.items() if role.startswith(numeric)]
     return decimal_mark(columns, options, semicolons=table.semicolons)
 
@@ -77,16 +77,28 @@ def numbers(
     return values[column.codes]
 
 
-def durations(table: Table, role: str, options: Options) -> np.ndarray:
-    """Microseconds from a column of seconds, or of the unit in its name."""
-    column = table.columns[role]
+def seconds(table: Table, role: str, options: Options) -> np.ndarray:
+    """Seconds from a column of them, or of the unit in its name. NaN where missing."""
     scales = [
         _SECONDS_IN.get(unit(file.names[file.roles[role]]), 1) if role in file.roles else 1 for file in table.headers
     ]
-    mend = f"Give the {role} in seconds."
-    seconds = numbers(column, table_mark(table, options), options, mend=mend) * np.array(scales)[table.source]
-    column.refuse_rows(~((seconds >= 0) & (seconds < 1e8)), f"is not a usable {role}. {mend}")
-    return np.rint(seconds * SECOND).astype(np.int64)
+    values = numbers(table.columns[role], table_mark(table, options), options, mend=f"Give the {role} in seconds.")
+    return values * np.array(scales)[table.source]
+
+
+def durations(table: Table, role: str, options: Options) -> np.ndarray:
+    """Microseconds from a column of seconds that every row must have."""
+    values = seconds(table, role, options)
+    table.columns[role].refuse_rows(
+        ~((values >= 0) & (values < 1e8)), f"is not a usable {role}. Give the {role} in seconds."
+    )
+    return np.rint(values * SECOND).astype(np.int64)
+
+
+def is_value(text: str) -> bool:
+    """Whether a cell is a number under either decimal mark, or a truth value."""
+    text = text.casefold()
+    return text not in MISSING and (text in TRUTH or to_number(text) is not None or to_number(text, ",") is not None)
 
 
 def zero_one(column: Column, mark: str | None, options: Options) -> np.ndarray:

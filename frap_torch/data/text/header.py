@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 
+from frap_torch.data.formats import PLAIN, Format, recognise
 from frap_torch.data.options import Options
 from frap_torch.data.text.names import listing
 from frap_torch.errors import FrapError
 
 # For each role its names, without case, punctuation and units. An earlier name wins over a later one.
 _NAMES = {
-    "series": "series commonname comname species speciesname taxon label class speciescode",
+    "series": "series commonname comname vernacularname species speciesname taxon label class speciescode",
     "scientific": "scientificname sciname latinname",
     "replicate": "replicate rep",
     "interval": "interval minute bin step",
     "value": "value event present presence detected prcp precipitation precip rain rainfall precipitationsum "
     "prcpmm precipmm precipitationmm rainmm rainfallmm rainfallamount wet count",
-    "time": "timestamp datetime detectiontime eventtime time timeofday clocktime",
+    "time": "timestamp datetime detectiontime eventtime eventstart datetimeoriginal time timeofday clocktime",
     "date": "date datum fecha",
     "year": "year",
     "month": "month",
@@ -31,15 +33,23 @@ _NAMES = {
     "confidence": "confidence conf score probability",
     "site": "site siteid sitename station stationid stationname location locationid plot",
     "recorder": "recorder recorderid device deviceid aru sensor sensorid",
+    "deployment": "deploymentid deployment cameraid camera cameraname trapid",
     "folder": "folder",
     "latitude": "lat latitude",
     "longitude": "lon long longitude",
     "zone": "timezone",
-    "end": "end endtime stop stoptime",
+    "end": "end endtime stop stoptime eventend endsec endseconds",
     "duration": "duration durations durationseconds length",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
-_INCIDENTAL = {"site", "recorder", "folder", "latitude", "longitude", "zone"}  # common in the lines above a table
+# Roles that are common in the lines above a table.
+_INCIDENTAL = {"site", "recorder", "deployment", "folder", "latitude", "longitude", "zone"}
+_OBSERVED = {"series", "scientific", "confidence", "value"}
+# Columns that count rows, describe a file or a sound, or judge another column: they hold neither species nor events.
+_BOOKKEEPING = re.compile(
+    r"id|x|index|unnamed\d*|no|nr|row|selection|view|channel|week|hour|overlap|sensitivity|eor|qn\d*|quality"
+    r"|(low|high|peak|center|centre|delta)(freq|time|power)|samplerate|notes?|remarks?|comments?|observer|.*(attributes|flag)"
+)
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _DATE = re.compile(r"\d{1,4}[-/. ]+(?:\d\d?|[A-Za-z]{3,9})[-/. ]+\d{1,4}|[A-Za-z]{3,9}\.? \d\d?,? \d{4}")
 
@@ -53,10 +63,27 @@ class Header:
     names: list[str]
     roles: dict[str, int]
     sample: list[list[str]]
+    format: Format = PLAIN
+    meanings: dict[int, Callable[[list[str]], str]] = field(default_factory=dict)
+    numbered_rows: bool = True  # every row of data has a digit, so a first row without one holds units
+
+    def reader(self, position: int) -> Callable[[list[str]], str]:
+        """From a row to its cell in one column, as the format means it."""
+        return self.meanings.get(position) or itemgetter(position)
 
     def cells(self, position: int) -> list[str]:
         """The filled cells of one column in the sample."""
-        return [row[position] for row in self.sample if position < len(row) and row[position]]
+        read = self.reader(position)
+        return [cell for row in self.sample if position < len(row) and (cell := read(row))]
+
+    def spare(self) -> list[int]:
+        """The named columns that have no role, and are not mere bookkeeping."""
+        taken = set(self.roles.values())
+        return [
+            at
+            for at, name in enumerate(self.names)
+            if name and at not in taken and not _BOOKKEEPING.fullmatch(key(name))
+        ]
 
     def position(self, name: str, option: str) -> int:
         """Where the column is that an option names."""
@@ -102,7 +129,8 @@ def count_known(row: Sequence[str], options: Options) -> int:
     """How many roles a row would name if it were the header."""
     keys = {key(cell) for cell in set(row)}
     asked = {key(name) for names in options.columns.values() for name in names}
-    return len({_ROLES[name][0] for name in keys - asked if name in _ROLES} - _INCIDENTAL) + len(keys & asked)
+    general = {_ROLES[name][0] for name in keys - asked if name in _ROLES} - _INCIDENTAL
+    return len(general) + len(keys & asked) + 3 * (recognise(keys) is not PLAIN)
 
 
 def find_header(path: Path, head: list[list[str]], options: Options) -> Header:
@@ -124,13 +152,21 @@ def header_at(path: Path, head: list[list[str]], index: int, options: Options) -
     names = head[index]
     if _has_row_names(names, sample):
         names = ["", *names]
-    header = Header(path, index, names, {}, sample)
+    keys = [key(name) for name in names]
+    tool = recognise(set(keys))
+    if tool.deployments and any(_ROLES[name][0] in _OBSERVED for name in keys if name in _ROLES):
+        tool = PLAIN  # records that were joined to their deployments
+    header = Header(path, index, names, {}, sample, tool)
     asked = {
         role: [header.position(name, f"{role}_column") for name in given] for role, given in options.columns.items()
     }
     taken = {at for positions in asked.values() for at in positions}
-    known = sorted((_ROLES[key(name)], at) for at, name in enumerate(names) if key(name) in _ROLES and at not in taken)
-    for (role, _), at in known:
+    header.meanings = _meanings(keys, tool, as_written=asked.get("series", []))
+    for role, declared in tool.columns.items():
+        if found := [keys.index(name) for name in declared.split() if name in keys and keys.index(name) not in taken]:
+            header.roles[role] = found[0]
+    known = sorted((_ROLES[name], at) for at, name in enumerate(keys) if name in _ROLES and at not in taken)
+    for (role, _), at in [] if tool.exclusive else known:
         header.roles.setdefault(role, at)
     for role, really in (("offset", "time"), ("day", "date")):
         if role in header.roles and any(
@@ -139,6 +175,20 @@ def header_at(path: Path, head: list[list[str]], index: int, options: Options) -
             header.roles.setdefault(really, header.roles.pop(role))
     header.roles.update({role: positions[0] for role, positions in asked.items()})
     return header
+
+
+def _meanings(keys: list[str], tool: Format, as_written: list[int]) -> dict[int, Callable[[list[str]], str]]:
+    """The format's functions on cells, as functions on rows. A column that the table lacks has empty cells."""
+
+    def on_rows(meaning: Callable[..., str], names: list[str]) -> Callable[[list[str]], str]:
+        positions = [keys.index(name) if name in keys else len(keys) for name in names]
+        return lambda row: meaning(*[row[at].strip() if at < len(row) else "" for at in positions])
+
+    return {
+        keys.index(name): on_rows(meaning, [name, *others.split()])
+        for name, (meaning, others) in tool.cells.items()
+        if name in keys and keys.index(name) not in as_written
+    }
 
 
 def _has_row_names(names: list[str], sample: list[list[str]]) -> bool:

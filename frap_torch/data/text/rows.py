@@ -1,25 +1,25 @@
-"""A text file or a workbook as rows of text, before any meaning is given to them."""
+"""A text file, a workbook or a database as rows of text, before any meaning is given to them."""
 
 from __future__ import annotations
 
 import csv
 import lzma
 import re
-import warnings
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
 from frap_torch.data.account import Account
+from frap_torch.data.formats import FORMATS, PLAIN, recognise
 from frap_torch.data.options import Options
+from frap_torch.data.text.database import database_rows
 from frap_torch.data.text.decoding import detect_encoding, magic, open_text
-from frap_torch.data.text.header import count_known
-from frap_torch.data.text.names import choose, clean, listing
+from frap_torch.data.text.header import count_known, key
+from frap_torch.data.text.names import clean
+from frap_torch.data.text.workbook import workbook_rows
 from frap_torch.errors import FrapError
 
 Row = list[str]
@@ -33,7 +33,8 @@ class Sheet:
     path: Path
     head: list[Row]
     rest: Iterator[Row]
-    separator: str  # empty for a workbook
+    separator: str  # empty unless it is a text file
+    lines: list[int] | None = None  # for a file that was rewritten as a table, the line that each row came from
 
     def rows(self, first: int = 0) -> Iterator[tuple[int, Row]]:
         """Rows from index `first` on, each with the number that a spreadsheet shows beside it."""
@@ -56,24 +57,40 @@ def reading(path: Path) -> Iterator[None]:
 @contextmanager
 def open_sheet(path: Path, options: Options, account: Account) -> Iterator[Sheet]:
     with reading(path):
-        opening = magic(path)
+        opening, lines = magic(path), None
         if opening.startswith(b"\xd0\xcf\x11\xe0"):
             raise FrapError(f"{path} is an old or protected Excel file. Save it as .xlsx or CSV.")
         if opening.startswith(b"PK\x03\x04"):
-            separator, rows = "", _workbook_rows(path, options.sheet)
+            separator, rows = "", workbook_rows(path, options.sheet)
+        elif opening == b"SQLite f":
+            separator, rows = "", database_rows(path, options)
         else:
             encoding = detect_encoding(path, options.encoding)
             if encoding == "cp1252":
                 account.notes.append("text decoded as cp1252")
-            separator = _detect_separator(path, encoding, options)
-            rows = _text_rows(path, encoding, separator)
+            with open_text(path, encoding) as file:
+                sample = file.read(1 << 17)
+            if rewritten := _rewritten(path, encoding, sample):
+                separator, rows, lines = "", (row for _, row in rewritten), [number for number, _ in rewritten]
+            else:
+                separator = _detect_separator(sample, options)
+                rows = _text_rows(path, encoding, separator)
         with closing(rows):
-            yield Sheet(path, [list(map(clean, row)) for row in islice(rows, _HEAD_ROWS)], rows, separator)
+            yield Sheet(path, [list(map(clean, row)) for row in islice(rows, _HEAD_ROWS)], rows, separator, lines)
 
 
 def is_comment(row: Row) -> bool:
     """A remark or a code fence on a line of its own."""
     return bool(row) and row[0].startswith(("# ", "##", "```")) and not any(row[1:])
+
+
+def _rewritten(path: Path, encoding: str, sample: str) -> list[tuple[int, Row]]:
+    """The rows of a file in one of the formats that have no header; none if it is in no such format."""
+    for tool in FORMATS:
+        if tool.opening and tool.rewrite and re.match(tool.opening, sample.lstrip().replace("\r", "\n")):
+            with open_text(path, encoding) as file:
+                return list(tool.rewrite(enumerate((line.rstrip("\r\n") for line in file), 1)))
+    return []
 
 
 def _text_rows(path: Path, encoding: str, separator: str) -> Generator[Row, None, None]:
@@ -90,14 +107,16 @@ def _text_rows(path: Path, encoding: str, separator: str) -> Generator[Row, None
             ) from error
 
 
-def _detect_separator(path: Path, encoding: str, options: Options) -> str:
+def _detect_separator(sample: str, options: Options) -> str:
     """The separator that reveals most column names, or else splits most rows. Commas may be decimal: they come last."""
-    with open_text(path, encoding) as file:
-        sample = file.read(1 << 17)
     if stated := re.match(r'"?sep=([,;\t|])', sample):
         return stated[1]
     lines = [line for line in sample.splitlines()[:_HEAD_ROWS] if line.strip() and not line.startswith("#")]
     candidates = [mark for mark in "\t;|," if mark in sample]
+
+    for line in re.findall(r"(?m)^#.*", sample[: 1 << 15]):  # some tools write their header as a comment
+        if marks := [mark for mark in candidates if recognise(set(map(key, line.split(mark)))) is not PLAIN]:
+            return marks[0]
 
     def splits_most(mark: str) -> bool:
         last = lines[-20:]
@@ -115,53 +134,3 @@ def _detect_separator(path: Path, encoding: str, options: Options) -> str:
 def _timed(line: str) -> bool:
     """Whether a line is one time stamp, whose space is no separator."""
     return bool(re.fullmatch(r'"?[\d/.-]{6,10} \d\d?:[\d:.+Z-]+"?', line.strip()))
-
-
-def _workbook_rows(path: Path, name: str | None) -> Generator[Row, None, None]:
-    import openpyxl
-
-    with ExitStack() as stack:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which are not read
-                values, formulas = (
-                    openpyxl.load_workbook(stack.enter_context(path.open("rb")), read_only=True, data_only=computed)
-                    for computed in (True, False)
-                )
-            for worksheet in (*values.worksheets, *formulas.worksheets):
-                worksheet.reset_dimensions()  # some programs state a wrong size
-            title = _choose_sheet(path, values, name)
-            for cells, sources in zip(values[title].iter_rows(), formulas[title].values, strict=True):
-                yield [_cell_text(cell, source) for cell, source in zip(cells, sources, strict=True)] or ["", ""]
-        except FrapError:
-            raise
-        except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-            raise FrapError(
-                f"{path} is not a readable xlsx workbook ({error}). Save it again, or unpack it if it is an archive."
-            ) from error
-
-
-def _choose_sheet(path: Path, workbook: Any, name: str | None) -> str:
-    titles = [worksheet.title for worksheet in workbook.worksheets]
-    if name is not None:
-        return titles[choose([name], titles, "sheet")[0]]
-    tables = [title for title in titles if any(map(_holds_data, workbook[title].values))]
-    if len(tables) > 1:
-        raise FrapError(f"{path} has several sheets with data: {listing(tables)}. Choose one with sheet=.")
-    return (tables or titles)[0]
-
-
-def _holds_data(row: tuple[Any, ...]) -> bool:
-    """Whether a row is more than prose, as on a sheet of notes."""
-    filled = [str(cell) for cell in row if cell is not None]
-    return any(re.fullmatch(r"[\d.,:/ T-]+|True|False", cell, re.IGNORECASE) for cell in filled)
-
-
-def _cell_text(cell: Any, source: Any) -> str:
-    """A formula that was never computed is passed on as written, to be refused rather than taken for an empty cell."""
-    value = source if cell.value is None and cell.data_type == "n" else cell.value
-    if isinstance(value, datetime) and value.time() == time():
-        value = value.date()
-    if isinstance(value, timedelta) and not value.days:
-        value = (datetime.min + value).time()
-    return "" if value is None else str(value)

@@ -6,17 +6,19 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import count, islice
+from itertools import chain, count, islice
 from operator import itemgetter
 
 import numpy as np
 
+from frap_torch.data.formats import Format
 from frap_torch.data.text.header import Header
 from frap_torch.data.text.names import clean
 from frap_torch.data.text.rows import Row, Sheet, is_comment
 from frap_torch.errors import FrapError
 
 _BATCH_ROWS = 500
+Batch = tuple[np.ndarray, list[Row]]  # rows, and their numbers
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,16 @@ class Column:
         return replace(self, texts=list(coder.numbers), codes=codes)
 
 
+def stack(columns: list[Column]) -> Column:
+    """Columns of one table end to end."""
+    size, shifts = len(columns[0].codes), np.cumsum([0, *(len(column.texts) for column in columns)])
+    return Column(
+        [text for column in columns for text in column.texts],
+        np.concatenate([column.codes + shift for column, shift in zip(columns, shifts, strict=False)]),
+        lambda cell: columns[cell // size].locate(cell % size),
+    )
+
+
 class Coder:
     """Numbers texts in the order in which they first appear."""
 
@@ -80,6 +92,14 @@ class Table:
     def __len__(self) -> int:
         return len(self.source)
 
+    @property
+    def format(self) -> Format:
+        return self.headers[0].format
+
+    def name(self, role: str) -> str:
+        """What the first file that has a role calls its column."""
+        return next(header.names[header.roles[role]] for header in self.headers if role in header.roles)
+
     def take(self, rows: np.ndarray) -> Table:
         if len(rows) == len(self):
             return self
@@ -99,11 +119,10 @@ class TableBuilder:
     def add(self, sheet: Sheet, header: Header, roles: Mapping[str, int]) -> None:
         header.check_unique(list(roles.values()))
         coders = {role: self._coders[role] for role in roles}
-        rows = _without_total(_data_rows(sheet, header), header)
-        while batch := list(islice(rows, _BATCH_ROWS)):
-            numbers, cells = zip(*batch, strict=True)
-            codes = {role: coders[role].encode(map(itemgetter(at), cells)) for role, at in roles.items()}
-            self._batches.append((len(self._headers), np.array(numbers, np.int32), codes))
+        for numbers, rows in _without_total(_batches(sheet, header), header):
+            codes = {role: coders[role].encode(map(header.reader(at), rows)) for role, at in roles.items()}
+            lines = [sheet.lines[number - 1] for number in numbers] if sheet.lines else numbers
+            self._batches.append((len(self._headers), np.asarray(lines, np.int32), codes))
         self._headers.append(replace(header, roles=dict(roles), sample=[]))
         self._semicolons |= sheet.separator == ";"
 
@@ -149,11 +168,29 @@ def _join(parts: Iterable[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.empty(0, np.int32), *parts])
 
 
-def _data_rows(sheet: Sheet, header: Header) -> Iterator[tuple[int, Row]]:
+def _batches(sheet: Sheet, header: Header) -> Iterator[Batch]:
+    """The rows of data. Most batches hold nothing else, which is seen without a look at each row."""
+    names, top = header.names, header.index + 2
+    rows, first = chain(sheet.head[top - 1 :], sheet.rest), top
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        if (
+            first > top
+            and names[-1]
+            and set(map(len, batch)) == {len(names)}
+            and all(cell[:1].isalnum() for cell in set(map(itemgetter(0), batch)))
+            and names[-1] not in map(str.strip, set(map(itemgetter(-1), batch)))
+        ):
+            yield np.arange(first, first + len(batch)), batch
+        elif kept := dict(_data_rows(enumerate(batch, first), sheet, header)):
+            yield np.array(list(kept)), list(kept.values())
+        first += len(batch)
+
+
+def _data_rows(rows: Iterable[tuple[int, Row]], sheet: Sheet, header: Header) -> Iterator[tuple[int, Row]]:
     """Rows of the header's width, without empty rows, remarks, a row of units and repeats of the header."""
     names, width = header.names, len(header.names)
     last = max(at for at, name in enumerate(names) if name)
-    for number, row in sheet.rows(header.index + 1):
+    for number, row in rows:
         ordinary = len(row) == width == last + 1 and row[0][:1].isalnum() and row[-1].strip() != names[-1]
         if ordinary and number > header.index + 2:
             yield number, row
@@ -161,7 +198,7 @@ def _data_rows(sheet: Sheet, header: Header) -> Iterator[tuple[int, Row]]:
         row = [clean(cell) for cell in row] + [""] * (width - len(row))
         if not any(row) or is_comment(row) or row[:width] == names:
             continue
-        if number == header.index + 2 and not re.search(r"\d", "".join(row)):
+        if header.numbered_rows and number == header.index + 2 and not re.search(r"\d", "".join(row)):
             continue
         if any(row[width:]):
             raise FrapError(
@@ -171,12 +208,12 @@ def _data_rows(sheet: Sheet, header: Header) -> Iterator[tuple[int, Row]]:
         yield number, row
 
 
-def _without_total(rows: Iterator[tuple[int, Row]], header: Header) -> Iterator[tuple[int, Row]]:
-    before, held = None, next(rows, None)
-    if held is None:
+def _without_total(batches: Iterator[Batch], header: Header) -> Iterator[Batch]:
+    before: list[Row] = []
+    if (held := next(batches, None)) is None:
         return
-    for row in rows:
+    for batch in batches:
         yield held
-        before, held = held, row
-    if before is None or not is_total(held[1], before[1], header):
-        yield held
+        before, held = held[1][-1:], batch
+    *before, last = before + held[1][-2:]
+    yield (held[0][:-1], held[1][:-1]) if before and is_total(last, before[-1], header) else held

@@ -24,11 +24,24 @@ class Periods:
         opens[1:] = starts[1:] > reach[:-1]
         return Periods(starts[opens], reach[np.roll(opens, -1)])
 
+    def without(self, gaps: Periods) -> Periods:
+        return self._where(gaps, inside=False)
+
+    def within(self, other: Periods) -> Periods:
+        return self._where(other, inside=True)
+
+    def _where(self, other: Periods, *, inside: bool) -> Periods:
+        edges = np.unique(np.concatenate([self.starts, self.ends, other.starts, other.ends]))
+        kept = self.contain(edges[:-1]) & (other.contain(edges[:-1]) == inside)
+        return Periods.union(edges[:-1][kept], edges[1:][kept])
+
     def contain(self, moments: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.starts, moments, "right") > np.searchsorted(self.ends, moments, "right")
 
     def time_before(self, moments: np.ndarray) -> np.ndarray:
         """How much of the periods has passed at each moment."""
+        if not len(self.starts):
+            return np.zeros_like(moments)
         begun = np.searchsorted(self.starts, moments, "right")
         total = np.concatenate([[0], np.cumsum(self.ends - self.starts)])[begun]
         return total - np.where(begun > 0, np.maximum(self.ends[begun - 1] - moments, 0), 0)
@@ -49,6 +62,11 @@ class Windows:
         closes[:-1] = np.minimum(closes[:-1], self.opens[1:])
         return closes
 
+    @property
+    def days_left_out(self) -> int:
+        """The days between the first and the last that have no window."""
+        return int(np.ptp(self.days)) + 1 - len(self.days)
+
     def take(self, chosen: np.ndarray) -> Windows:
         return Windows(self.days[chosen], self.opens[chosen], self.step, self.length)
 
@@ -58,6 +76,14 @@ class Windows:
         inside = (window >= 0) & (moments < self.closes[window])
         return inside, window[inside], (moments[inside] - self.opens[window[inside]]) // self.step
 
+    def overlapped(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first interval that each stretch overlaps, and the one after its last, counted through all windows."""
+        closes, final = self.closes, len(self.opens) - 1
+        first, last = np.searchsorted(closes, starts, "right"), np.searchsorted(self.opens, ends) - 1
+        begun = np.maximum(starts - self.opens[np.minimum(first, final)], 0) // self.step
+        reached = -((self.opens[last] - np.minimum(ends, closes[last])) // self.step)
+        return first * self.length + begun, np.where(last < first, 0, last * self.length + reached)
+
     def coverage(self, periods: Periods) -> np.ndarray:
         """The share of each interval that the periods cover, (window, interval)."""
         shares = np.empty((len(self.opens), self.length), np.float32)
@@ -65,6 +91,11 @@ class Windows:
         for row, (opens, closes) in enumerate(zip(self.opens, self.closes, strict=True)):
             shares[row] = np.diff(periods.time_before(np.minimum(opens + grid, closes))) / self.step
         return shares
+
+
+def ranges(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`counts[i]` whole numbers from each `firsts[i]` on, end to end."""
+    return np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
 
 
 def recorded_intervals(coverage: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,12 @@ class WrittenClock:
     seen: np.ndarray
     offsets: np.ndarray
     naive: bool
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """The UTC offset, if the file shows just one."""
+        steady = not self.naive and not np.ptp(self.offsets)
+        return timezone(timedelta(microseconds=int(self.offsets[0]))) if steady else None
 
     def instants(self, times: Times, column: Column) -> tuple[np.ndarray, np.ndarray]:
         mixed = (times.offset == NAIVE) != self.naive

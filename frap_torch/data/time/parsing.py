@@ -13,12 +13,15 @@ import pandas as pd
 
 from frap_torch.data.options import DAY, HOUR, MINUTE, SECOND, Options
 from frap_torch.data.text.cells import to_number
-from frap_torch.data.text.table import Coder, Column
+from frap_torch.data.text.header import looks_like_date
+from frap_torch.data.text.table import Coder, Column, Table
 
 NAIVE = np.iinfo(np.int64).min  # in place of a UTC offset that was not written
 _EPOCH = datetime(1970, 1, 1)
 _SERIAL_EPOCH = 25569  # 1 January 1970 in a spreadsheet
 _CLOCK_PART = re.compile(r"(?:^|[T _,]+)(\d\d?:\d\d.*)|(?<=\d{8})[T _]?(\d{6}(?:[.Z+-].*)?)$")
+_COMPACT = re.compile(r"((?:19|20)\d{6})(\d\d)(\d\d)?")  # 2021060120, as weather services write an hour
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _ISO_CLOCK = re.compile(r"(?:\d\d:\d\d|(?:\d\d:\d\d:\d\d|\d{6})(?:[.,]\d+)?)(?:Z|[+-][\d:]+)?")
 _PLAIN_FORMATS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%d%b%Y", "%d %b %y")
 _RIVAL_FORMATS = ("%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d")
@@ -27,6 +30,10 @@ _STAMP = re.compile(
     r"(?P<hour>[0-2]\d)[-_.:h]?(?P<minute>[0-5]\d)(?:[-_.:m]?(?P<second>[0-5]\d)s?(?:[_.](?P<milli>\d{3}))?)?(?!\d)"
     r"(?P<zone>Z(?![a-z])|_?UTC|\(?[+-][01]\d:?[0-5]\d(?!\d)\)?)?"
 )
+
+# Early AudioMoths name a file for its Unix time in hexadecimal. After a prefix, mere digits are a serial number.
+_HEXADECIMAL = re.compile(r"(?:^|(?<=[_ -])(?=\d*[A-F]))[5-7][0-9A-F]{7}(?=\.|$)", re.IGNORECASE)
+_FIRST_AUDIOMOTH = datetime(2016, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,12 @@ class Stamp:
 
 
 def parse_times(column: Column, options: Options) -> Times:
-    """Dates with or without a time of day."""
+    """Dates with or without a time of day. ISO dates need no `date_format`, which may be meant for another table."""
+    pattern = options.date_format
+    if pattern and not pattern.startswith("%Y") and all(map(_ISO_DATE.match, column.texts)):
+        options = replace(options, date_format=None)
+    if not pattern and all(map(_COMPACT.fullmatch, column.texts)):
+        column = column.map(lambda text: f"{text[:8]} {text[8:10]}:{text[10:] or '00'}")
     if options.date_format and re.search("%[HI]", options.date_format):
         wall, offset = _parse_exactly(column, options.date_format)
     elif not options.date_format and (counted := _parse_counts(column)):
@@ -71,6 +83,19 @@ def parse_date_and_clock(dates: Column, clocks: Column, options: Options) -> Tim
     days = parse_times(dates, replace(options, date_format=pattern)).wall // DAY
     times = parse_clocks(clocks)
     return Times(days * DAY + times.wall, times.offset)
+
+
+def times_of(table: Table, role: str, options: Options) -> Times:
+    """A column of dates with times, or of clock times beside the table's dates."""
+    column = table.columns[role]
+    if "date" in table.columns and not any(map(looks_like_date, column.texts)):
+        return parse_date_and_clock(table.columns["date"], column, options)
+    column.refuse_texts(map(is_clock, column.texts), "has no date. Name the column of dates with date_column=.")
+    return parse_times(column, options)
+
+
+def is_clock(text: str) -> bool:
+    return ":" in text[:3] and to_clock(text) is not None
 
 
 def to_clock(text: str) -> tuple[int, int] | None:
@@ -99,7 +124,7 @@ def _as_iso_clock(text: str) -> str:
 def find_stamp(name: str) -> Stamp | None:
     """Read a name like Site_20210601_035800.wav."""
     if not (found := _STAMP.search(name)):
-        return None
+        return _hexadecimal_stamp(name)
     parts = ("year", "month", "day", "hour", "minute", "second", "milli")
     year, month, day, hour, minute, second, milli = (int(found[part] or 0) for part in parts)
     zone, end = found["zone"] or "", found.end()
@@ -110,6 +135,14 @@ def find_stamp(name: str) -> Stamp | None:
         wall = _since_epoch(datetime(year, month, day, hour, minute, second, 1000 * milli))
         return clock and Stamp(wall, clock[1], name[: found.start()], name[end:])
     return None
+
+
+def _hexadecimal_stamp(name: str) -> Stamp | None:
+    if not (found := _HEXADECIMAL.search(name)):
+        return None
+    wall = int(found[0], 16) * SECOND
+    plausible = _since_epoch(_FIRST_AUDIOMOTH) <= wall <= _since_epoch(datetime.now()) + 366 * DAY
+    return Stamp(wall, 0, name[: found.start()], name[found.end() :]) if plausible else None
 
 
 def _offset(moment: time | datetime) -> int:

@@ -4,27 +4,40 @@ from __future__ import annotations
 
 import numpy as np
 
-from frap_torch.data.account import Account, check_size, plural
-from frap_torch.data.options import DAY, HOUR, Options, show_clock
+from frap_torch.data.account import Account, check_size
+from frap_torch.data.options import DAY, HOUR, MINUTE, NothingRecorded, Options, SunStart, show_clock, show_start
 from frap_torch.data.time.binning import Periods, Windows, busy_minutes, day_boundary, longest_rest
 from frap_torch.data.time.clock import Clock
-from frap_torch.errors import FrapError
+from frap_torch.data.time.sun import Place, sun_openings
 
 TOO_LARGE = "Raise interval=, lower length=, or choose less with series=, first_date= and last_date=."
 
 
-def plan_windows(active: Periods, clock: Clock, options: Options, account: Account, *, exact: bool) -> Windows:
+def plan_windows(
+    active: Periods, clock: Clock, options: Options, account: Account, *, exact: bool, place: Place | None
+) -> Windows:
     """The windows in which something was recorded.
 
-    `active` holds the recording periods if `exact`, and otherwise just the moments of the detections.
+    `active` holds the recording periods if `exact`, and otherwise just the moments of the detections. Under a
+    schedule, the recorder then ran on every day from the first of them to the last.
     """
     wall = clock.to_wall(active.starts)
     spans = active.ends - active.starts
-    busy = busy_minutes(wall, spans)
-    if options.start is not None:
-        days, opens, reach = _from_start(active, wall, busy, clock, options)
+    scheduled = options.schedule is not None and not exact
+    touched = _touched_days(wall, spans)
+    touched = np.arange(touched[0], touched[-1] + 1) if scheduled else touched
+    if isinstance(options.start, SunStart):
+        days, opens = sun_openings(options.start, touched, place, clock, options, account)
+        if (exact and np.median(spans) < 10 * options.step) or (options.schedule and not options.schedule.continuous):
+            opens = (opens + MINUTE // 2) // MINUTE * MINUTE  # or else intervals would cut short recordings in two
+        since = active.starts - opens[np.maximum(np.searchsorted(opens, active.starts, "right") - 1, 0)]
+        reach = _reach(active, opens, opens + _room(busy_minutes(since, spans), 0, options))
+    elif options.start is not None:
+        days = np.union1d(touched, _touched_days(wall - options.start, spans))
+        opens = clock.from_wall(days * DAY + options.start)
+        reach = _reach(active, opens, opens + _room(busy_minutes(wall, spans), options.start, options))
     else:
-        if boundary := day_boundary(busy):
+        if boundary := day_boundary(busy_minutes(wall, spans)):
             account.notes.append(f"days part at {show_clock(boundary)}, as recording runs through midnight")
         days, opens, reach = _from_first(active, wall, boundary, clock, options, exact=exact)
     chosen = options.within_dates(days)
@@ -34,17 +47,22 @@ def plan_windows(active: Periods, clock: Clock, options: Options, account: Accou
         reach = np.array([(opens + reach)[reach > 0].max(initial=opens[first]) - opens[first]])
         days, opens = days[first : first + 1], opens[first : first + 1]
     longest = int(reach.max()) if options.whole_record else min(int(reach.max()), DAY)
+    if scheduled:
+        longest = max(1, -(-longest // DAY)) * DAY
     length = options.length or max(1, -(-longest // options.step))
     windows = Windows(days, opens, options.step, length)
-    windows = windows.take(_recorded(windows, active, wall, options, exact=exact))
+    windows = windows.take(_recorded(windows, active, clock, options, exact=exact))
     if not len(windows.days):
-        raise FrapError(
-            f"Nothing was recorded in the window from {show_clock(options.start or 0)}; the record begins at "
+        raise NothingRecorded(
+            f"Nothing was recorded in the window from {show_start(options.start)}; the record begins at "
             f"{show_clock(wall[0])}. Change start=, length= or timezone=."
         )
     check_size((1, len(windows.days), length), TOO_LARGE)
-    if not exact and (silent := int(np.ptp(windows.days)) + 1 - len(windows.days)):
-        account.notes.append(f"{plural(silent, 'day')} without any detection left out as unrecorded")
+    if scheduled and not options.whole_record:
+        heard = np.union1d(wall // DAY, windows.days[windows.place(active.starts)[1]])
+        account.count((~np.isin(windows.days, heard)).sum(), "day", "{} without any detection read as silent")
+    elif not exact:
+        account.count(windows.days_left_out, "day", "{} without any detection left out as unrecorded")
     return windows
 
 
@@ -61,16 +79,10 @@ def _reach(active: Periods, opens: np.ndarray, limits: np.ndarray) -> np.ndarray
     return np.where(last >= 0, np.minimum(active.ends[last], limits) - opens, 0)
 
 
-def _from_start(
-    active: Periods, wall: np.ndarray, busy: np.ndarray, clock: Clock, options: Options
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Windows that open at a clock time, and by default run until the daily pause."""
-    start, spans = options.start or 0, active.ends - active.starts
-    days = np.union1d(_touched_days(wall, spans), _touched_days(wall - start, spans))
-    opens = clock.from_wall(days * DAY + start)
+def _room(busy: np.ndarray, start: int, options: Options) -> int:
+    """By default a window that opens at a set time runs until the daily pause."""
     rest = longest_rest(busy)
-    room = DAY if rest is None or options.whole_record else min(DAY, (rest[0] - start - 1) % DAY + 1 + HOUR)
-    return days, opens, _reach(active, opens, opens + room)
+    return DAY if rest is None or options.whole_record else min(DAY, (rest[0] - start - 1) % DAY + 1 + HOUR)
 
 
 def _from_first(
@@ -90,14 +102,16 @@ def _from_first(
     return days, opens, _reach(active, opens, limits)
 
 
-def _recorded(windows: Windows, active: Periods, wall: np.ndarray, options: Options, *, exact: bool) -> np.ndarray:
+def _recorded(windows: Windows, active: Periods, clock: Clock, options: Options, *, exact: bool) -> np.ndarray:
     """Without recording periods, any detection on the day, or on both sides of a night, shows the recorder was on."""
     opens, closes = windows.opens, windows.closes
     recorded = active.time_before(closes) > active.time_before(opens)
     if exact or options.start is None:
         return recorded
-    dates = np.unique(wall // DAY)
-    if options.start + windows.step * windows.length <= DAY:
-        return recorded | np.isin(windows.days, dates)
+    if options.schedule is not None:
+        recorded |= (closes > active.starts[0]) & (opens < active.ends[-1])
+    day, start = np.divmod(clock.to_wall(opens), DAY)
+    on_the_day = np.isin(day, np.unique(clock.to_wall(active.starts) // DAY))
     before = active.time_before(opens) > active.time_before(opens - 12 * HOUR)
-    return recorded | (before & (active.time_before(closes + 12 * HOUR) > active.time_before(closes)))
+    after = active.time_before(closes + 12 * HOUR) > active.time_before(closes)
+    return recorded | np.where(start + windows.step * windows.length <= DAY, on_the_day, before & after)

@@ -1,0 +1,117 @@
+"""The files of weather services. A cell that a flag condemns becomes empty, and a trace becomes T."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+from frap_torch.data.formats.declaration import Format, Lines, Rows
+
+Observation = tuple[int, str, str, str, str, str]  # line, station, date, element, value, flags
+
+
+def _unless_flagged(value: str, attributes: str) -> str:
+    """The measurement flag P is missing presumed zero, and A a total of several days. Any quality flag is a failure."""
+    measurement, quality = (flag.strip() for flag in [*attributes.split(","), ""][:2])
+    if measurement in ("P", "A") or quality:
+        return ""
+    return "T" if measurement == "T" and not value.strip("0.") else value
+
+
+_ELEMENTS = ("prcp", "snow", "snwd", "wesd", "wesf", "evap", "tmax", "tmin", "tavg", "tobs", "awnd", "tsun")
+GHCN = Format(
+    "GHCN-Daily",
+    ("date prcpattributes", "date snowattributes", "station name date prcp"),
+    {"days": "dapr"},
+    cells={element: (_unless_flagged, f"{element}attributes") for element in _ELEMENTS},
+    tenths="prcp",
+)
+
+
+def _by_date(observations: Iterator[Observation]) -> Rows:
+    """One observation to a line becomes the table that GHCN above reads, with a column for each element."""
+    days: dict[tuple[str, str], dict[str, tuple[int, str, str]]] = defaultdict(dict)
+    for number, station, date, element, value, flags in observations:
+        days[station, date][element] = number, value, flags
+    elements = sorted({element for day in days.values() for element in day} | {"PRCP"})
+    yield 0, ["STATION", "DATE", *(element + suffix for element in elements for suffix in ("", "_ATTRIBUTES"))]
+    for place, day in days.items():
+        number = day.get("PRCP", next(iter(day.values())))[0]
+        yield number, [*place, *(cell for element in elements for cell in day.get(element, (0, "", ""))[1:])]
+
+
+def _months(lines: Lines) -> Iterator[Observation]:
+    """Station, year, month and element in 21 characters, then 31 days of 8: a value of 5, and three flags."""
+    for number, line in lines:
+        for day, at in enumerate(range(21, min(len(line), 269), 8), 1):
+            if (value := line[at : at + 5].strip()) not in ("-9999", ""):
+                date = f"{line[11:15]}-{line[15:17]}-{day:02}"
+                yield number, line[:11], date, line[17:21], value, ",".join(line[at + 5 : at + 8])
+
+
+def _listed(lines: Lines) -> Iterator[Observation]:
+    for number, line in lines:
+        station, date, element, value, *flags = [*line.split(","), "", "", ""]
+        if element and station != "ID":
+            yield number, station, date, element, value, ",".join(flags[:3])
+
+
+GHCN_DLY = Format(opening=r"[A-Z]{2}[\w-]{9}\d{6}[A-Z]\w{3}[ \d-]{4}\d", rewrite=lambda lines: _by_date(_months(lines)))
+GHCN_LIST = Format(
+    opening=r"(?:ID,DATE,ELEMENT,DATA_VALUE,.*\s+)?[A-Z]{2}[\w-]{9},\d{8},[A-Z]\w{3},-?\d+,",
+    rewrite=lambda lines: _by_date(_listed(lines)),
+)
+
+
+def _trace(amount: str) -> str:
+    return "T" if amount == "-1" else amount
+
+
+def _hour_ending(hour: str) -> str:
+    """Hour 1 runs from 00:00 to 01:00 UTC."""
+    return f"{int(hour) - 1:02}:00Z" if re.fullmatch(r"\d\d?", hour) else hour
+
+
+_KNMI = {"site": "stn", "date": "yyyymmdd", "value": "rh rd"}
+_TRACES = dict.fromkeys(("rh", "rhx", "sq"), (_trace, ""))
+KNMI_HOURLY = Format(
+    "KNMI",
+    ("stn yyyymmdd hh", "stn yyyymmdd h"),
+    _KNMI | {"time": "hh h"},
+    exclusive=True,
+    layout="detections",
+    cells=_TRACES | dict.fromkeys(("hh", "h"), (_hour_ending, "")),
+    defaults={"interval": "1h", "start": "00:00"},
+    tenths="rh",
+)
+KNMI_DAILY = Format("KNMI", ("stn yyyymmdd",), _KNMI, exclusive=True, layout="daily", cells=_TRACES, tenths="rh rhx rd")
+
+
+def _in_utc(stamp: str) -> str:
+    found = re.fullmatch(r"(\d{8})(\d\d):?(\d\d)?", stamp)
+    return f"{found[1]} {found[2]}:{found[3] or '00'}Z" if found else stamp
+
+
+def _dwd(amounts: str, interval: str | None) -> Format:
+    """The DWD names the amount of precipitation for the time that it covers."""
+    return Format(
+        "DWD",
+        tuple(f"{stamp} {amount}" for stamp in ("messdatum", "messdatumbeginn") for amount in amounts.split() or [""]),
+        {"site": "stationsid", "date": "messdatum messdatumbeginn", "value": amounts},
+        exclusive=True,
+        layout="detections" if interval else None,
+        cells=dict.fromkeys(("messdatum", "messdatumbeginn"), (_in_utc, "")),
+        defaults={"interval": interval, "start": "00:00"} if interval else {},
+    )
+
+
+DWD = (_dwd("r1", "1h"), _dwd("rws10", "10min"), _dwd("rs05", "5min"), _dwd("rsk rs", None), _dwd("", None))
+
+BOM = Format(
+    "the Bureau of Meteorology",
+    ("periodoverwhichrainfallwasmeasured",),
+    {"days": "periodoverwhichrainfallwasmeasured", "site": "bureauofmeteorologystationnumber"},
+)
+
+FORMATS = (GHCN, GHCN_DLY, GHCN_LIST, KNMI_HOURLY, KNMI_DAILY, *DWD, BOM)
