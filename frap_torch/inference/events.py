@@ -13,7 +13,14 @@ import torch
 import xarray as xr
 
 from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.time_labels import names_replicates, on_even_grid, time_axis
+from frap_torch.inference.time_labels import (
+    check_no_time_level,
+    names_replicates,
+    names_time,
+    on_even_grid,
+    stands_for,
+    time_axis,
+)
 
 DIMS = ("series", "replicate", "interval")
 
@@ -60,6 +67,8 @@ def _label(events: Any) -> xr.DataArray:
     if isinstance(events, pd.DataFrame):
         return _from_frame(events)
     if isinstance(events, pd.Series):
+        if events.index.nlevels > 1:
+            check_no_time_level(events.index)
         return _from_rows(_numbers(events.to_numpy())[None], pd.RangeIndex(1), events.index)
     if isinstance(events, Mapping):
         return _stack(list(events.values())).assign_coords(series=[str(name) for name in events])
@@ -144,12 +153,16 @@ def _from_data_array(events: xr.DataArray) -> xr.DataArray:
 
 
 def _renamed(events: xr.DataArray) -> xr.DataArray:
-    """Dimensions of other names take those that are left, from the last one back."""
+    """Dimensions of other names take the one that their name suggests, or else those left, from the last one back."""
     others = [dim for dim in events.dims if dim not in DIMS]
     free = [dim for dim in DIMS if dim not in events.dims]
     if events.ndim > 3 or ("interval" in free and events.dims[-1] in DIMS):
         raise FrapError(f"The events have dimensions {events.dims}. Rename them to {DIMS}.")
-    names = dict(zip(reversed(others), reversed(free), strict=False))
+    names: dict[Hashable, str] = {others.pop(): free.pop()} if "interval" in free else {}
+    for dim in others:
+        if (meant := stands_for(dim)) in free:
+            names[dim] = free.pop(free.index(meant))
+    names |= zip(reversed([dim for dim in others if dim not in names]), reversed(free), strict=False)
     return events.drop_vars(names.values(), errors="ignore").rename(names)
 
 
@@ -180,7 +193,7 @@ def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
     if "interval" in frame.columns:
         raise FrapError("This table has a row for each interval. Pivot it to a column for each, or use read_events.")
     frame = frame.set_index(labels) if labels else frame
-    stamps = [name for name, dtype in frame.dtypes.items() if dtype.kind in "Mm"]
+    stamps = [name for name, dtype in frame.dtypes.items() if dtype.kind in "Mm" or names_time(name)]
     frame = frame.set_index(stamps) if len(stamps) == 1 and not labels else frame
     if frame.empty:
         return _from_array(_numbers(frame.to_numpy()))
@@ -195,6 +208,7 @@ def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
         if names_replicates(frame.columns):
             return events
         return events.rename(replicate="series").expand_dims("replicate", axis=1)
+    check_no_time_level(frame.index)
     level = "series" if "series" in frame.index.names else 0
     groups = frame.groupby(level=level, sort=False, dropna=False)
     series = {name: _from_rows(_numbers(rows.to_numpy()), rows.index, frame.columns) for name, rows in groups}

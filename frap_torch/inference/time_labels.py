@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Hashable
 from contextlib import suppress
 from datetime import date, time
 
@@ -12,15 +13,41 @@ import xarray as xr
 
 from frap_torch.errors import FrapError
 
-_TIME_NAME = re.compile(r"t|(date_?)?times?|time_?(stamp|step|of_?day)|interval|step|bin|(second|minute|hour)s?")
+_TIME_NAME = re.compile(
+    r"t|(date_?)?times?|time_?(stamp|step|of_?day)|interval|step|bin|(second|minute|hour)s?|day_?of_?year|doy"
+)
+_OTHER_NAMES = dict.fromkeys(("replicate", "day", "date", "night", "year"), "replicate")
+_OTHER_NAMES |= dict.fromkeys(("series", "species", "taxon"), "series")
 _DAY, _MINUTE = 86_400e6, 60e6  # microseconds
 _MOST_CELLS = 500_000_000
+
+
+def names_time(name: Hashable) -> bool:
+    return bool(_TIME_NAME.fullmatch(str(name).casefold()))
+
+
+def stands_for(name: Hashable) -> str | None:
+    """Whether the name of an axis suggests series or replicates."""
+    return _OTHER_NAMES.get(str(name).casefold())
+
+
+def check_no_time_level(rows: pd.Index) -> None:
+    """An index of several levels labels series and replicates, so none of them may be the time within a replicate."""
+    for at, name in enumerate(rows.names):
+        times = _times(rows.unique(at))
+        by_day = times is not None and _spacing(times) >= 0.8 * _DAY
+        if not by_day and not stands_for(name) and (names_time(name) or times is not None):
+            level = at if name is None else name
+            raise FrapError(
+                f"Time runs down the rows, in the index level {level!r}. Move it to the columns, as with "
+                f"frame[column].unstack({level!r}). If each row is one replicate, name that level 'replicate'."
+            )
 
 
 def time_axis(axes: list[pd.Index]) -> int | None:
     """The axis that the labels show to be time, or None if they are silent. Refuses labels that point both ways."""
     last, times = len(axes) - 1, [_times(axis) for axis in axes]
-    named = [at for at, axis in enumerate(axes) if _TIME_NAME.fullmatch(str(axis.name).casefold())]
+    named = [at for at, axis in enumerate(axes) if names_time(axis.name)]
     fine = [at for at, values in enumerate(times) if values is not None and _spacing(values) < 0.8 * _DAY]
     if last == 0 or last in named or (last in fine and not named):
         return last
@@ -55,7 +82,7 @@ def names_replicates(axis: pd.Index, *, numbers: bool = True) -> bool:
     """Whether labels suit replicates (dates, years, day1 or, if allowed, any numbers) better than series."""
     pattern = r"(day|night|year|rep|replicate)[ _-]?\d+" + r"|\d+" * numbers
     return (
-        str(axis.name).casefold() in ("replicate", "day", "date", "night", "year")
+        stands_for(axis.name) == "replicate"
         or _times(axis) is not None
         or _are_years(axis)
         or all(re.fullmatch(pattern, str(label).casefold()) for label in axis)

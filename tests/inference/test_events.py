@@ -181,3 +181,23 @@ def test_coordinates_of_the_replicates_are_kept_and_saved(tmp_path):
     assert list(stored["site"].values) == ["N", "S"]
     np.testing.assert_array_equal(stored["start_time"], MINUTES[:2])
     assert stored.attrs["effort_doubt"] == "A guess."
+
+
+@pytest.mark.parametrize("dims", [("time", "day", "species"), ("time", "species", "day"), ("day", "species", "time")])
+def test_dimensions_named_for_species_and_days_take_their_places(dims):
+    sizes = {"species": 2, "day": 3, "time": 5}
+    assert as_events(xr.DataArray(np.zeros([sizes[dim] for dim in dims]), dims=dims)).shape == (2, 3, 5)
+
+
+@pytest.mark.parametrize("times", [[0, 1, 3], ["2024-05-01 06:00", "2024-05-01 06:01", "2024-05-01 06:03"]])
+def test_a_column_named_for_time_is_the_time_axis(times):
+    events = as_events(pd.DataFrame({"minute": times, "Wren": [1, 0, 1], "Owl": [0, 0, 1]}))
+    np.testing.assert_array_equal(events.sel(series="Wren"), [[1, 0, np.nan, 1]])
+
+
+def test_time_in_a_level_of_the_index_is_refused_with_a_mend_that_works():
+    index = pd.MultiIndex.from_product([pd.date_range("2024-05-01", periods=2), range(6)], names=["date", "minute"])
+    frame = pd.DataFrame(np.zeros((12, 3)), index, ["Wren", "Owl", "Jay"])
+    with pytest.raises(FrapError, match=r"unstack\('minute'\)"):
+        as_events(frame)
+    assert as_events(frame["Wren"].unstack("minute")).shape == (2, 6)
