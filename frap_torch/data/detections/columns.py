@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from frap_torch.data.detections.sites import base_name
 from frap_torch.data.options import Options
-from frap_torch.data.text.cells import LOGICAL, MISSING, to_number
+from frap_torch.data.text.cells import LOGICAL, MISSING, TICKS, to_number
 from frap_torch.data.text.header import Header, key, looks_like_date, unit
 from frap_torch.data.text.names import listing
 from frap_torch.data.time.parsing import find_stamp, is_clock
@@ -127,10 +127,11 @@ def _unknown_columns(header: Header, options: Options) -> dict[str, int]:
     numeric = {at: values for at, values in numeric.items() if not key(header.names[at]).endswith("number")}
     values = {value for column in numeric.values() for value in column}
     limited = options.threshold is not None or (options.min_confidence is not None and "confidence" not in header.roles)
-    if len(numeric) > 1 and (limited or (0 in values and values <= {0, 1})):
+    enough = 1 if {"file", "offset"} <= header.roles.keys() else 2  # a classifier may know one species only
+    if len(numeric) >= enough and (limited or (0 in values and values <= {0, 1})):
         return _one_for_each(header, list(numeric))
     regular = _evenly_spaced(header)
-    scored = "offset" in header.roles and len(numeric) > 1
+    scored = "offset" in header.roles and len(numeric) >= enough
     telling = [
         at
         for at, column in numeric.items()
@@ -157,6 +158,8 @@ def _unknown_columns(header: Header, options: Options) -> dict[str, int]:
 
 def _numbers(texts: list[str]) -> set[float] | None:
     """The numbers of a column that holds little else."""
+    if texts and TICKS.issuperset(map(str.casefold, texts)):
+        return {0, 1}
     read = [LOGICAL.get(text.casefold(), to_number(text.replace(",", "."))) for text in texts]
     found = [number for number in read if number is not None]
     return set(found) if 2 * len(found) > len(read) else None
@@ -165,7 +168,7 @@ def _numbers(texts: list[str]) -> set[float] | None:
 def _check_no_labels(header: Header, cells: dict[int, list[str]]) -> None:
     """Words that vary may be species. Identifiers are not, but those that recur may tell sites apart."""
     varied = {at: texts for at, texts in cells.items() if sum(text[0].isalpha() for text in set(texts)) > 1}
-    words = [at for at, texts in varied.items() if not any(re.search(r"[\d/\\]", text) for text in texts)]
+    words = [at for at, texts in varied.items() if not any(re.search(r"[\d/\\]|\.\w{3}$", text) for text in texts)]
     recurring = [at for at, texts in varied.items() if len(set(texts)) < len(texts)]
     if names := words or [at for at in recurring if not _IDENTIFIER.fullmatch(key(header.names[at]))]:
         at = max(names, key=lambda at: bool(re.search("spec|tax|name", key(header.names[at]))))

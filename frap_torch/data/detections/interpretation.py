@@ -13,7 +13,7 @@ import pandas as pd
 
 from frap_torch.data.account import Account
 from frap_torch.data.detections.sites import coordinates, recording_sites, row_sites, stamps_of
-from frap_torch.data.detections.species import NOTHING, find_species, marks_silence
+from frap_torch.data.detections.species import NOTHING, find_species, marks_silence, one_species_a_row
 from frap_torch.data.layouts.amounts import without_effort
 from frap_torch.data.layouts.series import Labels
 from frap_torch.data.options import DAY, HOUR, SECOND, Options, SunStart, parse_zone, show_duration
@@ -68,7 +68,7 @@ class Detections:
 
 
 def interpret(table: Table, source: Path, options: Options, account: Account) -> Detections:
-    table, silent = _with_recordings(table, options)
+    table, silent = _with_recordings(one_species_a_row(table), options)
     if not len(table):
         raise FrapError(f"{source} has a header but no rows of data. Export it again.")
     silent |= marks_silence(table, options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,8 @@ def match_sites(
         if label not in heard and (label in wanted if wanted else options.pool_sites)
     ]
     account.count(len(quiet), "site", "{} without any detection")
+    if not wanted and not options.pool_sites:
+        account.count(len(entries.keys() - heard), "site", "{} in recordings= without any detection left out")
     names, codes = in_natural_order(([*names, *quiet], codes))
     return (names, codes), [entries.get(fold(name), everything[:0]) for name in names]
 
@@ -106,6 +109,11 @@ def _by_files(column: Column, sites: Labels, files: np.ndarray, families: np.nda
     owners = {}
     for site, codes in pd.Series(column.codes).groupby(sites[1]).unique().items():
         keys = {file_key(column.texts[code]) for code in codes}
-        if len(holders := [family for family, names in held.items() if keys <= names]) == 1:
+        holders = [family for family, names in held.items() if keys <= names]
+        if len(holders) > 1:  # recorders on one schedule give their files the same names, so the folders must tell
+            folders = set(map(fold, PureWindowsPath(column.texts[codes[0]]).parts))
+            shared = [len(folders & set(map(fold, family.split("/")))) for family in holders]
+            holders = [family for family, count in zip(holders, shared, strict=True) if count == max(shared)]
+        if len(holders) == 1:
             owners[holders[0]] = sites[0][site]
     return np.array([owners.get(family, family) for family in families], object)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from frap_torch.data.text.cells import MISSING, labels, numbers, table_mark
 from frap_torch.data.text.header import key
 from frap_torch.data.text.names import choose, fold, listing, unify
 from frap_torch.data.text.table import Column, Table
+from frap_torch.data.time.binning import ranges
 from frap_torch.errors import FrapError
 
 NOTHING = -1  # in place of a species: the row only shows that the recorder was on
@@ -31,6 +32,20 @@ class Hits:
     unknown: np.ndarray
     readings: bool
     rows: np.ndarray | None = None
+
+
+def one_species_a_row(table: Table) -> Table:
+    """Repeat the rows that name several species."""
+    column, mark = table.columns.get("series"), table.format.between_species
+    if column is None or not mark or not any(mark in text for text in column.texts):
+        return table
+    parts = [[name.strip() for name in text.split(mark)] for text in column.texts]
+    sizes = np.array([len(names) for names in parts])
+    rows = np.repeat(np.arange(len(table)), sizes[column.codes])
+    codes = ranges((np.cumsum(sizes) - sizes)[column.codes], sizes[column.codes])
+    table = table.take(rows)
+    single = Column([name for names in parts for name in names], codes, table.columns["series"].locate)
+    return replace(table, columns=table.columns | {"series": single.map(str)})
 
 
 def marks_silence(table: Table, options: Options) -> np.ndarray:

@@ -10,6 +10,7 @@ from pathlib import Path
 from frap_torch.data.account import Account, plural
 from frap_torch.data.detections.columns import detection_roles
 from frap_torch.data.formats import FORMATS
+from frap_torch.data.formats.acoustic import BY_PRODUCTS
 from frap_torch.data.options import Options
 from frap_torch.data.text.header import Header, count_known, find_header
 from frap_torch.data.text.names import listing
@@ -19,14 +20,11 @@ from frap_torch.data.time.parsing import find_stamp
 from frap_torch.errors import FrapError
 
 _TABLE = re.compile(r"[^.~].*\.(csv|tsv|txt|xlsx)(\.(gz|bz2|xz))?", re.IGNORECASE)
-_BESIDE_BIRDNET = re.compile(
-    r".*((analy[sz]\w*|train)[_-]params\.csv|(\.|species_)list\.txt|error_log\.txt)", re.IGNORECASE
-)
 
 
 def gather_file(sheet: Sheet, header: Header, options: Options) -> Table:
-    if header.format.deployments and "time" not in options.columns:
-        raise FrapError(f"{sheet.path} is a table of deployments. Give it as recordings=, and the records as path=.")
+    if header.format.refusal and "time" not in options.columns:
+        raise FrapError(f"{sheet.path} {header.format.refusal}")
     builder = TableBuilder()
     builder.add(sheet, header, detection_roles(header, options))
     return builder.finish()
@@ -40,7 +38,7 @@ def gather_folder(folder: Path, options: Options, account: Account) -> Table:
         with open_sheet(path, options, account) as sheet:
             if any(count_known(row, options) for row in sheet.head):
                 header = find_header(path, sheet.head, options)
-                if header.roles.keys() & {"offset", "time", "date"} and not header.format.deployments:
+                if header.roles.keys() & {"offset", "time", "date"} and not header.format.refusal:
                     builder.add(sheet, header, detection_roles(header, options))
                     read.append(replace(header, sample=[]))
                     continue
@@ -77,9 +75,7 @@ def files_in(folder: Path) -> list[Path]:
 
 def _tables_in(folder: Path, options: Options) -> list[Path]:
     periods = options.recordings and options.recordings.resolve()
-    found = [
-        path for path in files_in(folder) if _TABLE.fullmatch(path.name) and not _BESIDE_BIRDNET.fullmatch(path.name)
-    ]
+    found = [path for path in files_in(folder) if _TABLE.fullmatch(path.name) and not BY_PRODUCTS.fullmatch(path.name)]
     return [path for path in found if not periods or path.resolve() != periods]
 
 

@@ -6,8 +6,14 @@ import re
 
 from frap_torch.data.formats.declaration import Format, Lines, Rows, overruled
 
+# BirdNET's settings and lists, a Song Meter's log and an AudioMoth's settings lie among the tables of a folder.
+BY_PRODUCTS = re.compile(
+    r".*((analy[sz]\w*|train)[_-]params\.csv|(\.|species_)list\.txt|error_log\.txt|_summary\.txt)|config\.txt",
+    re.IGNORECASE,
+)
+
 # In a selection table of several recordings, the begin and end times run on from one recording to the next.
-RAVEN = Format("Raven", ("begintime endtime",), {"begin": "begintime"})
+RAVEN = Format("Raven", ("begintime endtime",), {"begin": "begintime"}, layout="detections")
 
 
 def _labels(lines: Lines) -> Rows:
@@ -43,19 +49,35 @@ def _offset_to_add(offset: str, clock: str, file: str) -> str:
     return offset if offset and clock.replace(":", "").zfill(6) in file else "0"
 
 
+_KALEIDOSCOPE = {"file": "infile", "site": "site sitename"} | {
+    role: role for role in ("date", "time", "folder", "duration", "latitude", "longitude")
+}
 KALEIDOSCOPE = Format(
     "Kaleidoscope",
-    ("infile autoid date time",),
-    {"series": "autoid", "date": "date", "time": "time", "file": "infile", "folder": "folder", "duration": "duration"}
-    | {"confidence": "matchratio", "site": "site sitename", "latitude": "latitude", "longitude": "longitude"}
-    | {"delay": "offset"},
+    ("autoid date time", "infile manualid date time"),
+    _KALEIDOSCOPE | {"series": "autoid manualid", "confidence": "matchratio", "delay": "offset"},
     exclusive=True,
     layout="detections",
     cells={"autoid": (overruled, "manualid"), "offset": (_offset_to_add, "time infile")},
     not_species=frozenset({"", "noise", "noid"}),
+    between_species=",",
     triggered=True,
     files=r"id\.csv",
 )
+
+# Its cluster analysis finds calls in long recordings. TOP1DIST is a distance there, but BirdNET's confidence.
+CLUSTERS = Format(
+    "Kaleidoscope's clusters",
+    ("infile top1match top2match", "infile top1match manualid"),
+    _KALEIDOSCOPE | {"series": "top1match", "offset": "offset"},
+    exclusive=True,
+    layout="detections",
+    cells={"top1match": (overruled, "manualid")},
+    not_species=frozenset({"", "noise"}),
+    between_species=",",
+    files=r"cluster\.csv",
+)
+FOR_KALEIDOSCOPE = Format("BirdNET", ("infile top1match top1dist",), {"series": "top1match", "confidence": "top1dist"})
 
 TADARIDA = Format(
     "Tadarida",
@@ -76,4 +98,4 @@ POD = Format(
     layout="detections",
 )
 
-FORMATS = (RAVEN, AUDACITY, KALEIDOSCOPE, TADARIDA, POD)
+FORMATS = (RAVEN, AUDACITY, CLUSTERS, FOR_KALEIDOSCOPE, KALEIDOSCOPE, TADARIDA, POD)

@@ -59,6 +59,14 @@ CAMTRAP_DP = Format(
     companion="deployments.csv",
 )
 
+MEDIA = Format(
+    "Camtrap DP",
+    ("mediaid deploymentid timestamp filemediatype",),
+    {"time": "timestamp"},
+    layout="detections",
+    refusal="lists pictures, blank ones too. Give the observations.csv beside it.",
+)
+
 CAMTRAPR = Format(
     "camtrapR",
     ("species datetimeoriginal",),
@@ -78,6 +86,7 @@ DEPLOYMENTS = Format(
     | _PLACE,
     cells={f"{edge}date": (_with_time, f"{edge}time") for edge in ("start", "end", "setup", "retrieval")},
     deployments=True,
+    refusal="is a table of deployments. Give it as recordings=, and the records as path=.",
 )
 
-FORMATS = (WILDLIFE_INSIGHTS, CAMTRAP_DP, CAMTRAPR, DEPLOYMENTS)
+FORMATS = (WILDLIFE_INSIGHTS, CAMTRAP_DP, MEDIA, CAMTRAPR, DEPLOYMENTS)

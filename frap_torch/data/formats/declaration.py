@@ -22,9 +22,12 @@ class Format:
         exclusive: Other columns have no role, whatever their names suggest.
         layout: The layout, if the roles do not show it.
         cells: For a column, a function that says what its cell means, and the other columns whose cells it takes.
+            `+1` is the next column, whatever its name.
         not_species: Labels, in lower case, that only show that the recorder was on.
+        between_species: What separates the labels where one cell names several species.
         triggered: Animals set the recorder off, so its files do not tell when it was on.
         deployments: The rows are deployments of days or more, set up and fetched at noon where no time is given.
+        refusal: For a table that holds no events, what it is and what to give instead.
         defaults: Options of `read_events` that apply unless the user gives them.
         tenths: The columns whose whole numbers are tenths of a millimetre.
         files: A pattern for the names of the tables to read, in a folder that holds others too.
@@ -40,8 +43,10 @@ class Format:
     layout: str | None = None
     cells: Mapping[str, tuple[Callable[..., str], str]] = field(default_factory=dict)
     not_species: frozenset[str] = frozenset()
+    between_species: str = ""
     triggered: bool = False
     deployments: bool = False
+    refusal: str = ""
     defaults: Mapping[str, str] = field(default_factory=dict)
     tenths: str = ""
     files: str | None = None

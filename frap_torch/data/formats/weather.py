@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from frap_torch.data.formats.declaration import Format, Lines, Rows
 
@@ -27,6 +28,30 @@ GHCN = Format(
     cells={element: (_unless_flagged, f"{element}attributes") for element in _ELEMENTS},
     tenths="prcp",
 )
+
+
+def _flags_apart(value: str, measurement: str, quality: str) -> str:
+    return _unless_flagged(value, ",".join("" if flag == "NA" else flag for flag in (measurement, quality)))
+
+
+GHCN_APART = tuple(
+    Format(
+        "GHCN-Daily",
+        (f"date prcp {signature}",),
+        {"days": "dapr"},
+        cells={element: (_flags_apart, flags.format(element)) for element in _ELEMENTS},
+        tenths="prcp",
+    )
+    for signature, flags in (("measurementflag qualityflag", "+1 +2"), ("mflagprcp qflagprcp", "mflag{0} qflag{0}"))
+)
+
+
+def _if_reported(amount: str, flag: str) -> str:
+    """The flags H and I stand beside a 0 for a day whose reports are incomplete or absent."""
+    return "" if amount == "99.99" or flag in ("H", "I") else amount
+
+
+GSOD = Format("GSOD", ("date prcp frshtt",), cells={"prcp": (_if_reported, "prcpattributes")})
 
 
 def _by_date(observations: Iterator[Observation]) -> Rows:
@@ -93,6 +118,10 @@ def _in_utc(stamp: str) -> str:
     return f"{found[1]} {found[2]}:{found[3] or '00'}Z" if found else stamp
 
 
+def _through_its_minute(stamp: str) -> str:
+    return _in_utc(stamp).replace("Z", ":59Z")
+
+
 def _dwd(amounts: str, interval: str | None) -> Format:
     """The DWD names the amount of precipitation for the time that it covers."""
     return Format(
@@ -107,6 +136,34 @@ def _dwd(amounts: str, interval: str | None) -> Format:
 
 
 DWD = (_dwd("r1", "1h"), _dwd("rws10", "10min"), _dwd("rs05", "5min"), _dwd("rsk rs", None), _dwd("", None))
+# The historical files of single minutes have one row for a run of dry ones.
+DWD_MINUTES = replace(
+    _dwd("rs01", "1min"),
+    columns={"site": "stationsid", "date": "messdatum messdatumbeginn", "value": "rs01", "end": "messdatumende"},
+    cells=dict.fromkeys(("messdatum", "messdatumbeginn"), (_in_utc, "")) | {"messdatumende": (_through_its_minute, "")},
+)
+
+
+def _if_valid(amount: str, quality: str) -> str:
+    return "" if quality in ("1", "9") else amount  # suspect, missing
+
+
+ECAD = Format(
+    "ECA&D", ("date rr qrr",), {"site": "staid", "value": "rr"}, cells={"rr": (_if_valid, "qrr")}, tenths="rr"
+)
+
+
+def _if_of_one_day(amount: str, flag: str) -> str:
+    """A and F mark a total of several days, C and L the uncertain days before it, and M a missing one."""
+    return "" if flag in ("A", "F", "C", "L", "M") else "T" if flag == "T" else amount
+
+
+CANADA = Format(
+    "Environment Canada",
+    ("totalprecip totalprecipflag",),
+    {"value": "totalprecip"},
+    cells={name: (_if_of_one_day, f"{name}flag") for name in ("totalprecip", "totalrain", "totalsnow")},
+)
 
 BOM = Format(
     "the Bureau of Meteorology",
@@ -114,4 +171,4 @@ BOM = Format(
     {"days": "periodoverwhichrainfallwasmeasured", "site": "bureauofmeteorologystationnumber"},
 )
 
-FORMATS = (GHCN, GHCN_DLY, GHCN_LIST, KNMI_HOURLY, KNMI_DAILY, *DWD, BOM)
+FORMATS = (GSOD, GHCN, *GHCN_APART, GHCN_DLY, GHCN_LIST, KNMI_HOURLY, KNMI_DAILY, DWD_MINUTES, *DWD, ECAD, CANADA, BOM)

@@ -8,7 +8,7 @@ import numpy as np
 
 from frap_torch.data.account import Account
 from frap_torch.data.options import Options
-from frap_torch.data.text.cells import LOGICAL, TRUTH, numbers, table_mark
+from frap_torch.data.text.cells import LOGICAL, TICKS, TRUTH, numbers, table_mark
 from frap_torch.data.text.header import Header, key
 from frap_torch.data.text.names import listing
 from frap_torch.data.text.table import Column, Table
@@ -23,6 +23,8 @@ def read_amounts(
 ) -> np.ndarray:
     """Amounts, NaN where unrecorded. T is a trace, too little to measure, unless F shows that the column is logical."""
     texts = {text.casefold() for text in column.texts}
+    if texts - {""} and texts - {""} <= TICKS:
+        return column.mark(map(bool, column.texts)).astype(float)
     logical = "f" in texts
     mend = "Mend it, name another column with value_column=, or set missing= if it marks an unrecorded value."
     amounts = numbers(column, mark, options, words=LOGICAL if logical else TRUTH | TRACES, mend=mend)
@@ -66,4 +68,12 @@ def without_effort(table: Table, options: Options, account: Account) -> np.ndarr
     effort = numbers(column, table_mark(table, options), options, words=LOGICAL | {"on": 1, "off": 0}, mend=mend)
     column.refuse_rows((effort < 0) & ~np.isin(effort, MISSING_CODES), f"is a negative effort. {mend}")
     account.count((~(effort > 0)).sum(), "row", f"{{}} without effort in {table.name('effort')!r} read as unrecorded")
+    if (effort > 0).any():
+        account.count(
+            ((effort > 0) & (effort < np.median(effort[effort > 0]) / 2)).sum(),
+            "row",
+            f"Counted {{}} with less than half the usual {table.name('effort')!r} as fully recorded, which lowers the "
+            "event rate. Write 0 there to make them unrecorded.",
+            doubt=True,
+        )
     return ~(effort > 0)

@@ -8,7 +8,7 @@ from frap_torch.data.layouts.daily import date_roles
 from frap_torch.data.layouts.long import long_roles
 from frap_torch.data.layouts.matrix_parts import is_zero_one
 from frap_torch.data.options import Options
-from frap_torch.data.text.cells import is_value
+from frap_torch.data.text.cells import is_value, to_number
 from frap_torch.data.text.header import Header, looks_like_date
 from frap_torch.data.text.rows import Sheet
 from frap_torch.data.time.parsing import is_clock
@@ -42,7 +42,12 @@ def detect_layout(sheet: Sheet, header: Header, options: Options) -> str:
         return "detections"
     if dated and options.given & {"value_column", "effort_column"} and _several_a_day(header):
         return "detections"
-    if dated and named and "month" not in date_roles(header) and not _has_values(header):
+    if (
+        dated
+        and named
+        and "month" not in date_roles(header)
+        and (not _has_values(header) or _from_cameras(header, options))
+    ):
         return "detections"
     if dated:
         return "daily"
@@ -76,6 +81,15 @@ def _has_values(header: Header) -> bool:
     """Without values, a table of dates and species lists sightings."""
     cells = (cell for at in header.spare() for cell in header.cells(at))
     return "value" in header.roles or any(map(is_value, cells))
+
+
+def _from_cameras(header: Header, options: Options) -> bool:
+    """A camera's records count the animals in a picture, and have no rows for the days without any."""
+    if "deployment" not in header.roles or options.given & {"value_column", "effort_column"}:
+        return False
+    if "value" not in header.roles:
+        return not any(to_number(cell) == 0 for at in header.spare() for cell in header.cells(at))
+    return all(re.fullmatch(r"[1-9]\d*|NA", cell) for cell in header.cells(header.roles["value"]))
 
 
 def _holds_amounts(header: Header) -> bool:

@@ -17,6 +17,7 @@ from frap_torch.data.text.table import Column, Table
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
 TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 LOGICAL = TRUTH | {"t": 1.0, "f": 0.0}
+TICKS = frozenset({"x", "\u2713", "\u2714"})  # in a column that holds nothing else, an empty cell is a 0
 _SECONDS_IN = {"ms": 1e-3, "min": 60, "mins": 60, "minutes": 60, "h": 3600, "hours": 3600}
 _NUMBER = {
     mark: re.compile(
@@ -78,12 +79,19 @@ def numbers(
 
 
 def seconds(table: Table, role: str, options: Options) -> np.ndarray:
-    """Seconds from a column of them, or of the unit in its name. NaN where missing."""
-    scales = [
-        _SECONDS_IN.get(unit(file.names[file.roles[role]]), 1) if role in file.roles else 1 for file in table.headers
-    ]
-    values = numbers(table.columns[role], table_mark(table, options), options, mend=f"Give the {role} in seconds.")
-    return values * np.array(scales)[table.source]
+    """Seconds from a column of them, of the unit in its name, or of h:mm:ss. NaN where missing."""
+    column, names = (
+        table.columns[role],
+        [file.names[file.roles[role]] if role in file.roles else "" for file in table.headers],
+    )
+    scales = [_SECONDS_IN.get(unit(name) or re.split(r"[_. ]", name.casefold())[-1], 1) for name in names]
+    clocks = {
+        text: 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
+        for text in column.texts
+        if ":" in text and (found := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", text))
+    }
+    values = numbers(column, table_mark(table, options), options, words=clocks, mend=f"Give the {role} in seconds.")
+    return values * np.where(column.mark(text in clocks for text in column.texts), 1, np.array(scales)[table.source])
 
 
 def durations(table: Table, role: str, options: Options) -> np.ndarray:

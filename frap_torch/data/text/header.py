@@ -17,13 +17,14 @@ from frap_torch.errors import FrapError
 
 # For each role its names, without case, punctuation and units. An earlier name wins over a later one.
 _NAMES = {
-    "series": "series commonname comname vernacularname species speciesname taxon label class speciescode",
+    "series": "series commonname comname vernacularname species speciesname taxon label class speciescode annotation",
     "scientific": "scientificname sciname latinname",
     "replicate": "replicate rep",
     "interval": "interval minute bin step",
     "value": "value event present presence detected prcp precipitation precip rain rainfall precipitationsum "
     "prcpmm precipmm precipitationmm rainmm rainfallmm rainfallamount wet count",
-    "time": "timestamp datetime detectiontime eventtime eventstart datetimeoriginal time timeofday clocktime",
+    "time": "timestamp datetime detectiontime eventtime eventstart datetimeoriginal time timeofday clocktime "
+    "startdatetime starttimestamp datetimestart",
     "date": "date datum fecha",
     "year": "year",
     "month": "month",
@@ -34,14 +35,18 @@ _NAMES = {
     "site": "site siteid sitename station stationid stationname location locationid plot",
     "recorder": "recorder recorderid device deviceid aru sensor sensorid",
     "deployment": "deploymentid deployment cameraid camera cameraname trapid",
-    "folder": "folder",
+    "folder": "folder relativepath",
     "latitude": "lat latitude",
     "longitude": "lon long longitude",
     "zone": "timezone",
-    "end": "end endtime stop stoptime eventend endsec endseconds",
-    "duration": "duration durations durationseconds length",
+    "end": "end endtime stop stoptime eventend endsec endseconds enddatetime endtimestamp datetimeend",
+    "duration": "duration durations durationseconds durationsec durationms durationmin durationminutes length",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
+# Other names of a place, such as `Trap Station Name`.
+_PLACE = re.compile(
+    r"(site|station|location|locality|deployment|camera|cam|trap|recorder|aru)+(id|name|code|no|number)?"
+)
 # Roles that are common in the lines above a table.
 _INCIDENTAL = {"site", "recorder", "deployment", "folder", "latitude", "longitude", "zone"}
 _OBSERVED = {"series", "scientific", "confidence", "value"}
@@ -154,8 +159,8 @@ def header_at(path: Path, head: list[list[str]], index: int, options: Options) -
         names = ["", *names]
     keys = [key(name) for name in names]
     tool = recognise(set(keys))
-    if tool.deployments and any(_ROLES[name][0] in _OBSERVED for name in keys if name in _ROLES):
-        tool = PLAIN  # records that were joined to their deployments
+    if tool.refusal and any(_ROLES[name][0] in _OBSERVED for name in keys if name in _ROLES):
+        tool = PLAIN  # records that were joined to their deployments or pictures
     header = Header(path, index, names, {}, sample, tool)
     asked = {
         role: [header.position(name, f"{role}_column") for name in given] for role, given in options.columns.items()
@@ -168,6 +173,9 @@ def header_at(path: Path, head: list[list[str]], index: int, options: Options) -
     known = sorted((_ROLES[name], at) for at, name in enumerate(keys) if name in _ROLES and at not in taken)
     for (role, _), at in [] if tool.exclusive else known:
         header.roles.setdefault(role, at)
+    places = [at for at, name in enumerate(keys) if at not in taken and _PLACE.fullmatch(name)]
+    if places and not tool.exclusive and header.roles.keys().isdisjoint({"site", "recorder", "deployment"}):
+        header.roles["deployment"] = places[0]
     for role, really in (("offset", "time"), ("day", "date")):
         if role in header.roles and any(
             looks_like_date(cell) or ":" in cell for cell in header.cells(header.roles[role])
@@ -181,7 +189,10 @@ def _meanings(keys: list[str], tool: Format, as_written: list[int]) -> dict[int,
     """The format's functions on cells, as functions on rows. A column that the table lacks has empty cells."""
 
     def on_rows(meaning: Callable[..., str], names: list[str]) -> Callable[[list[str]], str]:
-        positions = [keys.index(name) if name in keys else len(keys) for name in names]
+        positions = [
+            keys.index(names[0]) + int(name) if name[0] == "+" else keys.index(name) if name in keys else len(keys)
+            for name in names
+        ]
         return lambda row: meaning(*[row[at].strip() if at < len(row) else "" for at in positions])
 
     return {

@@ -170,3 +170,18 @@ def test_a_folder_without_empty_tables_does_not_prove_that_none_was_silent(write
         write(in_files((f"20240501_060{minute}00", 57)), f"out/20240501_060{minute}00.csv")
     with pytest.warns(FrapWarning, match="1 recording absent"):
         assert "1 as read, but 0.75" in read_events(tmp_path / "out").effort_doubt
+
+
+def test_folders_tell_apart_audio_files_of_the_same_name(read, tmp_path, picture):
+    for site, minutes in (("N", 2), ("S", 4)):
+        (tmp_path / "audio" / site).mkdir(parents=True)
+        soundfile.write(tmp_path / "audio" / site / "20240501_060000.WAV", np.zeros(6000 * minutes), 100)
+    events = read("file,start,species\nD:\\N\\20240501_060000.WAV,10,Wren\n", recordings=tmp_path / "audio", length=4)
+    assert picture(events) == {"Wren": {"2024-05-01": "10.."}}
+    assert "1 site in recordings= without any detection left out" in events.attrs["description"]
+
+
+def test_a_row_of_little_effort_is_doubted(read):
+    text = "datetime,DPM,MinsOn\n2024-05-01 20:00,3,60\n2024-05-01 21:00,0,2\n2024-05-01 22:00,0,60\n"
+    with pytest.warns(FrapWarning, match="1 row with less than half the usual 'MinsOn'"):
+        read(text, value_column="DPM", effort_column="MinsOn", interval="1h")

@@ -99,3 +99,20 @@ def test_a_long_detection_runs_into_the_next_window_but_not_into_a_gap(read, wri
 def test_the_recordings_duration_is_not_the_detections(read, picture):
     text = "file,start,duration,species\n20240501_060000.wav,70,240,Wren\n"
     assert picture(read(text, recording_length=240)) == {"Wren": {DAY: "0100"}}
+
+
+def test_ticks_and_a_single_column_of_scores(read, picture):
+    ticks = "datetime,Wren,Robin\n2024-05-01 06:00,x,\n2024-05-01 06:01,,\n2024-05-01 06:02,,X\n"
+    assert picture(read(ticks)) == {"Wren": {"2024-05-01": "100"}, "Robin": {"2024-05-01": "001"}}
+    scores = "file,start_time,end_time,Wren\nA_20240501_060000.wav,0,60,4.9\nA_20240501_060000.wav,60,120,-2.2\n"
+    assert picture(read(scores, threshold=0)) == {"Wren": {"2024-05-01": "10"}}
+    with pytest.raises(FrapError, match="threshold="):
+        read(scores)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("duration_min", "2"), ("Duration", "00:01:40"), ("end_datetime", "2024-05-01 06:02:10")]
+)
+def test_other_ways_to_write_a_length(read, picture, name, cell):
+    events = read(f"species,start_datetime,{name}\nOwl,2024-05-01 06:00:30,{cell}\n", start="06:00", length=4)
+    assert picture(events) == {"Owl": {"2024-05-01": "1110"}}

@@ -142,3 +142,32 @@ def test_a_database_is_left_as_it_was(tmp_path, picture, journal):
     path.write_bytes(before[:150])
     with pytest.raises(FrapError, match="not a readable SQLite file"):
         read_events(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (
+            "IN FILE,OFFSET,DURATION,TOP1MATCH*,TOP1DIST,TOP2MATCH,MANUAL ID\n"
+            'A_20240501_060000.wav,70,2,Wren,0.3,Owl,\nA_20240501_060000.wav,190,2,Jay,0.3,Owl,"Owl, Wren"\n',
+            {"recording_length": "4min"},
+        ),
+        (
+            "IN FILE,OFFSET,DURATION,TOP1MATCH,TOP1DIST\nA_20240501_060000.wav,3,3,Wren,0.1\n"
+            "A_20240501_060000.wav,70,3,Wren,0.8\nA_20240501_060000.wav,190,3,Wren,0.8\nA_20240501_060000.wav,190,3,Owl,0.8\n",
+            {"recording_length": "4min", "min_confidence": 0.5},
+        ),
+        (
+            'DATE,TIME,AUTO ID*,MANUAL ID\n2024-05-01,06:01:10,Wren,\n2024-05-01,06:03:10,NoID,"Wren,Owl"\n',
+            {"start": "06:00", "length": 4},
+        ),
+    ],
+)
+def test_kaleidoscopes_other_tables_and_several_labels_in_a_cell(read, picture, text, options):
+    assert picture(read(text, **options)) == {"Wren": {DAY: "0101"}, "Owl": {DAY: "0001"}}
+
+
+def test_ravens_annotations_beside_a_recorders_log(write, tmp_path, picture):
+    write("DATE,TIME,POWER(V)\n2024-May-01,06:00:00,5.1\n", "A_Summary.txt")
+    write("Selection\tBegin Time (s)\tEnd Time (s)\tAnnotation\n1\t3.1\t130\tWren\n", LABELS)
+    assert picture(read_events(tmp_path, recording_length="4min")) == {"Wren": {DAY: "1110"}}

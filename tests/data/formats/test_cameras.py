@@ -137,3 +137,20 @@ def test_a_camera_that_takes_over_at_a_site_is_no_new_site(read):
     assert read(text, **EVENING).shape == (1, 3, 2)
     with pytest.raises(FrapError, match="2 sites"):
         read(text + "Fox,A,c2,2022-03-01 21:00\n", **EVENING)
+
+
+@pytest.mark.parametrize("name", ["Deployment.Location.ID", "camera_site", "Trap Station Name", "RelativePath"])
+def test_cameras_under_other_names_are_not_pooled(read, name):
+    with pytest.raises(FrapError, match="2 sites"):
+        read(f"{name},timestamp,species\nA,2024-05-01 20:10,Fox\nB,2024-05-01 21:10,Fox\n", start="20:00")
+
+
+@pytest.mark.parametrize("name", ["Count", "Temperature"])
+def test_a_cameras_dated_records_may_carry_numbers(read, picture, name):
+    events = read(f"Camera,Date,Species,{name}\nA,2024-05-01,Fox,1\nA,2024-05-04,Fox,2\n")
+    assert picture(events) == {"Fox": {"2024-05-01": "1001"}}
+
+
+def test_a_list_of_pictures_is_not_taken_for_animals(read):
+    with pytest.raises(FrapError, match=r"observations\.csv"):
+        read("mediaID,deploymentID,timestamp,fileMediatype\nm1,d1,2024-05-01T20:10:00Z,image/jpeg\n")

@@ -106,3 +106,30 @@ def test_a_total_covers_only_its_own_station_even_from_beyond_the_dates(read, ro
     text += "1,2021,1,1,2,1\n1,2021,1,2,0,\n1,2021,1,3,5,2\n2,2021,1,1,5,3\n2,2021,1,2,0,\n"
     assert picture(read(text, whole_record=True)) == {"1": {"2021-01-01": "1.."}, "2": {"2021-01-01": ".0."}}
     assert row(text, site=1, last_date="2021-01-02") == "1."
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        (
+            "DATE,SNOW,Measurement Flag,Quality Flag,PRCP,Measurement Flag,Quality Flag",
+            ["0,P,O,12, , ", "0,,,0,P, ", "0,,,500, ,O", "0,,,0,T, "],
+        ),
+        ("date,prcp,mflag_prcp,qflag_prcp", ["12,NA,NA", "0,P,", "500,,O", "0,,"]),
+        ("DATE,PRCP,PRCP_ATTRIBUTES,FRSHTT", ["0.12,A,010000", "99.99, ,0", "0.00,I,0", "0.00,G,0"]),
+        ("    DATE,   RR, Q_RR", ["12, 0", "-9999, 9", "500, 1", "0, 0"]),
+        ("Date/Time,Total Precip (mm),Total Precip Flag", ["1.0,E", "0.0,C", "9.0,A", "0.0,T"]),
+    ],
+)
+def test_flags_in_columns_of_their_own(row, header, cells):
+    text = "\n".join([header, *(f"2021-01-0{day},{line}" for day, line in enumerate(cells, 1))])
+    assert row(text) == "1..0"
+
+
+def test_dwd_runs_of_dry_minutes(read, picture):
+    text = (
+        "STATIONS_ID;MESS_DATUM_BEGINN;MESS_DATUM_ENDE;QN;RS_01;RS_IND_01;eor\n"
+        "44;202405010000;202405010002;3;0.00;0;eor\n44;202405010003;202405010003;3;0.10;1;eor\n"
+        "44;202405010005;202405010005;3;0.00;0;eor\n"
+    )
+    assert picture(read(text)) == {"events": {"2024-05-01": "0001.0"}}
