@@ -91,8 +91,8 @@ class PriorTable:
     def __init__(self, log_density: Tensor) -> None:
         parameters, cells = log_density.shape
         self.values, self.grid = log_density, _grid((cells // 2) / CELLS_PER_UNIT).to(log_density.device)
-        self._borders = (self.grid[1:] + self.grid[:-1]) / 2
-        self._starts = cells * torch.arange(parameters, device=log_density.device)
+        first = cells * torch.arange(parameters, dtype=torch.float64, device=log_density.device)
+        self._ends, self._middle = (first, first + cells - 1), first + cells / 2
 
     def to(self, device: torch.device) -> PriorTable:
         """The same table on another device."""
@@ -100,7 +100,8 @@ class PriorTable:
 
     def log_density(self, x: Tensor) -> Tensor:
         """The joint log density: (..., parameter) -> (...)."""
-        return self.values.take(torch.bucketize(x, self._borders).add_(self._starts)).sum(-1)
+        cell = self._middle.add(x, alpha=CELLS_PER_UNIT).nan_to_num_(0).clamp_(*self._ends)
+        return self.values.take(cell.long()).sum(-1)
 
     def quantile(self, level: Tensor) -> Tensor:
         """Each parameter's quantiles: (level,) -> (level, parameter)."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from frap_torch.model.covariance.bands import slow_variance
 from frap_torch.model.covariance.interface import Covariance
 from frap_torch.sampler.grouping import RARE, SPARSE, difficulty_at
 from frap_torch.sampler.state import Data, Model, State
@@ -35,9 +36,10 @@ def choose_pace(model: Model, data: Data, state: State, covariance: Covariance) 
         pace = pace._replace(carry_noise_every=1, carry_mean_every=4, noise_every=1 if several else 4)
         return pace._replace(trend_every=2) if model.profiles == 1 else pace
     if several:
-        return pace._replace(carry_noise_every=2)
+        return pace._replace(carry_noise_every=2, trend_every=2 if model.profiles == 1 else 1)
     # With little slow variance, as at H = 0.2, the signs hide most of what the latents say about it.
-    return pace._replace(carry_noise_every=int(float(model.bands.slow_variance(state.noise).median()) < 0.3))
+    slow = float(slow_variance(model.bands.variances(state.noise)).median())
+    return pace._replace(carry_noise_every=int(slow < 0.3))
 
 
 def _without_carrying(model: Model, data: Data, state: State, covariance: Covariance) -> Pace:

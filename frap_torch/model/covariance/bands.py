@@ -32,6 +32,11 @@ def cosine_variances(by_lag: Tensor) -> Tensor:
     return tapered + sines * (index > 0)
 
 
+def slow_variance(variances: Tensor) -> Tensor:
+    """The geometric mean of the five slowest `Bands.variances`, which is 1 for white noise: (..., band) -> (...)."""
+    return variances[..., :5].log().mean(-1).exp_()
+
+
 def _knots(length: int, growth: float, widest: float) -> np.ndarray:
     """Whole numbers from 0 to length - 1, ever further apart."""
     knots = [0]
@@ -59,10 +64,6 @@ class Bands:
         """The mean variance in each band: (..., parameter) -> (..., band)."""
         values = self._noise.noise.constrain(position.to(self._lags.dtype))
         return (self._noise.correlation(values, self._lags) @ self._to_bands).clamp_(min=1e-4)
-
-    def slow_variance(self, position: Tensor) -> Tensor:
-        """The geometric mean over the five slowest bands, 1 for white noise: (..., parameter) -> (...)."""
-        return self.variances(position)[..., :5].log_().mean(-1).exp_()
 
     def power(self, waves: Tensor) -> Tensor:
         """The sum of squares in each band, from `cosine_waves`: (batch, row, wave) -> (batch, band)."""

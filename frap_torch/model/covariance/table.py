@@ -35,7 +35,8 @@ class TabulatedCovariance(Covariance):
     symbol: Tensor  # (batch, 1, frequency), complex: the circulant part of d Sigma^-1, over the FFT size
     core: Tensor  # (batch, rank, rank): its low-rank part
     terms: Tensor  # (batch, term): the weights that sum a series of Sigma^-1
-    plain_terms: Tensor  # (batch, term): those that sum any other series
+    floor: Tensor  # (batch,): d, in float64
+    half_logdet: Tensor  # (batch,): -logdet Sigma / 2
     table: CovarianceTable
 
     def pull(self, x: Tensor) -> Tensor:
@@ -52,8 +53,10 @@ class TabulatedCovariance(Covariance):
         return torch.mm(self.terms, self.table.gram.flatten(1)).view(-1, *self.table.gram.shape[1:])
 
     def log_density(self, x: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
-        logdet = torch.mv(self.plain_terms, self.table.logdet)
-        return logdet.mul_(rows).mul_(-0.5), self.table.quadratic_series(x).mul_(self.terms).sum(1)
+        power, ends = self.table.power(x).mul_(self.table.multiplicity), x @ self.table.edges
+        quadratic = power.mul_(self.symbol.real.mT).sum((1, 2), dtype=torch.float64)
+        quadratic += torch.bmm(ends, self.core).mul_(ends).sum((1, 2), dtype=torch.float64)
+        return self.half_logdet * rows, quadratic.div_(self.floor)
 
 
 class CovarianceTable(Covariances):
@@ -78,6 +81,8 @@ class CovarianceTable(Covariances):
         self.gram = gram.to(device)  # the series of basis' Sigma^-1 basis
         self.logdet = table.logdet.to(device)  # the series of logdet Sigma
         self.log_envelope = table.log_envelope.to(device)  # quadratic series are divided by the envelope
+        self._log_envelope_column, self._half_logdet = self.log_envelope.unsqueeze(1), self.logdet / -2
+        self.multiplicity = (self.size * parseval_weights(self.size)).unsqueeze(1).to(device, dtype)  # 1 or 2
         self.one = table.one.to(device)  # the number 1 as a quadratic series
 
     def terms(self, position: Tensor) -> Tensor:
@@ -85,11 +90,14 @@ class CovarianceTable(Covariances):
         return chebyshev_terms(position, self._orders)
 
     def at(self, position: Tensor) -> TabulatedCovariance:
-        batch, dtype, rank = len(position), self.edges.dtype, self.edges.shape[1]
-        plain = self.terms(position.sum(1))  # zero where there is no parameter
+        return self.at_terms(self.terms(position.sum(1)))  # zero where there is no parameter
+
+    def at_terms(self, plain: Tensor) -> TabulatedCovariance:
+        """The covariance at the position that has these `terms` (batch, term)."""
+        batch, dtype, rank = plain.shape[0], self.edges.dtype, self.edges.shape[1]
         spectrum = lift_spectrum(torch.mm(plain, self._log_embedding).exp_(), self._alternating)
         floor = spectrum.amin(-1, keepdim=True)
-        terms = plain * torch.mv(plain, self.log_envelope).exp_().unsqueeze(1)
+        terms = plain * torch.mm(plain, self._log_envelope_column).exp_()
         scaled = terms * floor
         return TabulatedCovariance(
             white_sd=floor.sqrt().to(dtype).view(batch, 1, 1),
@@ -97,15 +105,20 @@ class CovarianceTable(Covariances):
             symbol=torch.mm(scaled, self._symbol).to(dtype.to_complex()).unsqueeze(1),
             core=torch.mm(scaled, self._core).to(dtype).view(batch, rank, rank),
             terms=terms,
-            plain_terms=plain,
+            floor=floor.view(batch),
+            half_logdet=torch.mv(plain, self._half_logdet),
             table=self,
         )
 
     def transform(self, rows: Tensor) -> Transformed:
         return Transformed(real_waves(rows, self.size), rows @ self.edges)
 
+    def power(self, x: Tensor) -> Tensor:
+        """The squared Fourier coefficients, summed over rows: (batch, row, interval) -> (batch, frequency, 2)."""
+        return torch.view_as_real(rfft(x, self.size)).square_().sum(1)
+
     def quadratic_series(self, x: Tensor) -> Tensor:
         """The sum over rows of x' Sigma^-1 x, in float64: (batch, row, interval) -> (batch, term)."""
-        power = torch.view_as_real(rfft(x, self.size)).square_().sum(1)
         ends = x @ self.edges
-        return torch.mm(torch.cat([power.flatten(1), torch.bmm(ends.mT, ends).flatten(1)], 1).double(), self._quadratic)
+        squares = torch.cat([self.power(x).flatten(1), torch.bmm(ends.mT, ends).flatten(1)], 1)
+        return torch.mm(squares.double(), self._quadratic)

@@ -72,8 +72,8 @@ class LayeredNoise(Noise):
     @staticmethod
     def _parts(values: Tensor) -> tuple[Tensor, ...]:
         """The four shares, the short layer's decay rate (negative), and H."""
-        level, curve, short, time, hurst = values.split(1, -1)
-        return level, curve, short, 1 - level - curve - short, -1 / time, hurst
+        level, curve, short, time, hurst = values.unsqueeze(-1).unbind(-2)
+        return level, curve, short, 1 - values[..., :3].sum(-1, keepdim=True), time.reciprocal().neg(), hurst
 
     def _curve(self, lags: Tensor) -> Tensor:
         return lags.square().mul_(-0.5 / (CURVE_SCALE * self.window) ** 2).exp_()

@@ -21,7 +21,7 @@ import torch
 from torch import Tensor
 from torch.fft import irfft
 
-from frap_torch.model.covariance.bands import cosine_waves
+from frap_torch.model.covariance.bands import cosine_waves, slow_variance
 from frap_torch.model.covariance.interface import Covariance
 from frap_torch.sampler.adaptation import Clock, Tuning
 from frap_torch.sampler.randomness import Random
@@ -104,6 +104,7 @@ class Point(NamedTuple):
     map: Map
     free: Tensor  # v
     density: Tensor  # (batch,): the log density of v
+    variances: Tensor | None = None  # the noise's `Bands.variances`, if they are known
 
 
 class CarryStep:
@@ -124,24 +125,25 @@ class CarryStep:
         here = Map.at(state.mean, self._data)
         free, density = here.free(self._data.without_padding(state.residual), self._data)
         point = Point(state, covariance, here, free, density.add_(self._log_density(covariance, state.residual)))
+        if moves.noise:
+            point = self._carry_noise(point, tuning, clock, random)
         if moves.mean_turn is not None:
-            free, density = self._carry_mean(point, tuning, clock, random, moves.mean_turn)
-            if moves.noise:
-                point = Point(state, covariance, Map.at(state.mean, self._data), free, density)
-        return self._carry_noise(point, tuning, clock, random) if moves.noise else covariance
+            self._carry_mean(point, tuning, clock, random, moves.mean_turn)
+        return point.covariance
 
     def _log_density(self, covariance: Covariance, residual: Tensor) -> Tensor:
         fixed, quadratic = covariance.log_density(residual.flatten(1, 2), self._data.rows)
         return fixed.sub_(quadratic, alpha=0.5)
 
-    def _carry_mean(self, at: Point, tuning: Tuning, clock: Clock, random: Random, turn: int) -> tuple[Tensor, Tensor]:
-        """Returns the new v and its density. Every third turn moves a kernel and keeps the whitened coefficients."""
+    def _carry_mean(self, at: Point, tuning: Tuning, clock: Clock, random: Random, turn: int) -> None:
+        """Every third turn moves a kernel and keeps the whitened coefficients."""
         state, data, kernel_only = at.state, self._data, turn % 3 == 2
         step_size = torch.full_like(at.density, KERNEL_STEP) if kernel_only else tuning.carry_mean_step
         new = self._propose_mean(state, step_size.view(-1, 1, 1), tuning, clock, random, turn)
         there = Map.at(new.mean, data)
         # Latents follow further where the noise has little slow variance to absorb a lag, and less far where much.
-        slow = self._model.bands.slow_variance(state.noise).view(-1, 1, 1)
+        variances = self._model.bands.variances(state.noise) if at.variances is None else at.variances
+        slow = slow_variance(variances).view(-1, 1, 1)
         further = (data.information * (slow - 1)).add_(1).reciprocal_().sub_(1).mul_(0.5).unsqueeze(1)
         moved = at.free.addcmul(at.map.agreement + there.agreement, (new.mean - state.mean).mul_(further))
         new.residual, density = there.bind(moved, data)
@@ -151,7 +153,6 @@ class CarryStep:
         accepted = random.accept(log_ratio)
         for name in MEAN_FIELDS:
             setattr(state, name, choose(accepted, getattr(new, name), getattr(state, name)))
-        return choose(accepted, moved, at.free), torch.where(accepted, density, at.density)
 
     def _propose_mean(
         self, state: State, step_size: Tensor, tuning: Tuning, clock: Clock, random: Random, turn: int
@@ -169,7 +170,7 @@ class CarryStep:
         new.refresh_mean(model, data)
         return new
 
-    def _carry_noise(self, at: Point, tuning: Tuning, clock: Clock, random: Random) -> Covariance:
+    def _carry_noise(self, at: Point, tuning: Tuning, clock: Clock, random: Random) -> Point:
         """The proposal keeps its heading until it is rejected, and then turns back."""
         model, data, state = self._model, self._data, at.state
         heading = random.normal(state.heading).mul_(math.sqrt(1 - KEPT_HEADING**2))
@@ -183,9 +184,10 @@ class CarryStep:
         log_gain = seen.log_().diff(dim=1).mul_(0.5) @ model.bands.hats
         # The force is filtered too, so that the neighbours of an event follow it as their correlation changes.
         waves = cosine_waves(at.free.add(at.map.force(), alpha=PULL)).mul_(log_gain.expm1().unsqueeze(1))
-        residual, density = at.map.bind(at.free.add_(irfft(waves)[..., : at.free.shape[-1]]), data)
+        moved = at.free + irfft(waves)[..., : at.free.shape[-1]]
+        residual, density = at.map.bind(moved, data)
         proposed = model.covariances.at(proposal)
-        log_ratio = density.add_(self._log_density(proposed, residual)).sub_(at.density)
+        log_ratio = density.add_(self._log_density(proposed, residual)) - at.density
         log_ratio.addcmul_(data.rows, log_gain.sum((1, 2), dtype=torch.float64))
         log_ratio += model.noise_prior.log_density(pair).diff().squeeze(1)
         clock.adapt(tuning.carry_noise_step, log_ratio, NOISE_ACCEPTANCE, most=4)
@@ -193,4 +195,5 @@ class CarryStep:
         state.heading = choose(accepted, heading, -heading)
         state.noise = choose(accepted, proposal, state.noise)
         state.residual = choose(accepted, residual, state.residual)
-        return proposed.where(accepted, at.covariance)
+        pairs = (moved, at.free), (density, at.density), variances.unbind(1)[::-1]
+        return Point(state, proposed.where(accepted, at.covariance), at.map, *(choose(accepted, *two) for two in pairs))

@@ -48,12 +48,13 @@ class GridStep:
         """Update the noise and the scale in place. Returns the new covariance."""
         walks = clock.iteration % (2 if clock.before(2) else WALK_EVERY) == 1
         move: Move = "walk" if walks else "centre" if clock.before(8) else "reflect"
-        log_ratio = self._move(state, random, move, tuning.noise_step)
+        log_ratio, terms = self._move(state, random, move, tuning.noise_step)
         if walks:
-            clock.adapt(tuning.noise_step, log_ratio)
-        return self._table.at(state.noise)
+            clock.adapt(tuning.noise_step, log_ratio.squeeze(1))
+        return self._table.at_terms(terms)
 
-    def _move(self, state: State, random: Random, move: Move, step_size: Tensor) -> Tensor:
+    def _move(self, state: State, random: Random, move: Move, step_size: Tensor) -> tuple[Tensor, Tensor]:
+        """Returns the log ratio (batch, 1), and the table's terms where the chains end."""
         series = self._table.quadratic_series(state.residual.flatten(1, 2))
         series.addr_(prior_quadratic(state, self._data), self._table.one)
         position = state.noise.squeeze(1)
@@ -64,13 +65,15 @@ class GridStep:
             proposal = torch.lerp(position, self._centre(series), 2 if move == "reflect" else 1)
         pair = torch.stack([position, proposal], 1)
         stacked = torch.stack([series, self._fixed_series, self._log_envelope], -1)
-        quadratic, fixed, log_envelope = torch.bmm(self._table.terms(pair), stacked).unbind(-1)
+        terms = self._table.terms(pair)
+        quadratic, fixed, log_envelope = torch.bmm(terms, stacked).unbind(-1)
         density = self._prior.log_density(pair.unsqueeze(-1)).add_(fixed)
-        log_ratio = density.addcmul_(self._half_size, quadratic.log(), value=-1).diff()
-        accepted = random.accept(log_ratio).long()
-        state.noise = pair.gather(1, accepted)
-        draw_scale(state, (quadratic * log_envelope.exp()).gather(1, accepted), self._half_size, random)
-        return log_ratio.squeeze(1)
+        log_ratio = density.addcmul_(self._half_size, quadratic.log_(), value=-1).diff()
+        accepted = random.accept(log_ratio)
+        index, (old, new) = accepted.long(), terms.unbind(1)
+        state.noise = pair.gather(1, index)
+        draw_scale(state, (quadratic + log_envelope).gather(1, index).exp_(), self._half_size, random)
+        return log_ratio, torch.where(accepted, new, old)
 
     def _centre(self, series: Tensor) -> Tensor:
         tempered = torch.addcmul(self._grid_fixed, self._grid_slope, torch.mm(series, self._grid_terms).log_())

@@ -61,7 +61,7 @@ def factor_precision(information: Tensor, prior: Tensor) -> tuple[Tensor, Tensor
     The prior may have an axis of tries before the batch.
     """
     total = information.flatten(3, 4).flatten(1, 2)
-    total = total.repeat(len(prior), 1, 1, 1) if prior.ndim == 5 else total
+    total = total.expand(prior.shape[0], -1, -1, -1).contiguous() if prior.ndim == 5 else total
     if prior.shape[-2] == 1:
         total.diagonal(dim1=-2, dim2=-1).add_(prior.flatten(-3))
     else:
@@ -101,9 +101,7 @@ def update_kernel(
     points = scatter(standardised(state.kernel[:, profile], centre, spread), angle.cos(), steps)
     values = torch.baddbmm(centre.unsqueeze(1), points, spread.mT).transpose(0, 1)
     old, new = (state.kernel, state.precision, state.logdet), (values[1:], *model.trend.precision(values[1:]))
-    kernel, precision, logdet = (now.repeat(count + 1, *[1] * now.ndim) for now in old)
-    for tried, value in zip((kernel, precision, logdet), new, strict=True):
-        tried[1:, :, profile] = value
+    kernel, precision, logdet = (_with_tries(*pair, profile) for pair in zip(old, new, strict=True))
     conditional = condition(evidence, state.weights, precision, logdet)
     log_weight = model.kernel_prior.log_density(values.contiguous()).add_(conditional.log_marginal).T
     index = choose_try(log_weight.add(points.square_().sum(-1), alpha=0.5), random).squeeze(1)
@@ -112,6 +110,15 @@ def update_kernel(
         tried.flatten(0, 1).index_select(0, index) for tried in (kernel, precision, logdet, *conditional)
     )
     return Conditional(*(tried[0] for tried in conditional)), Conditional(*after)
+
+
+def _with_tries(now: Tensor, values: Tensor, profile: int) -> Tensor:
+    """`now` (batch, profile, ...), and after it a copy for each of the profile's `values` (try, batch, ...)."""
+    if now.shape[1] == 1:
+        return torch.cat([now.unsqueeze(0), values.unsqueeze(2)])
+    tries = now.repeat(len(values) + 1, *[1] * now.ndim)
+    tries[1:, :, profile] = values
+    return tries
 
 
 def whiten(coefficients: Tensor, conditional: Conditional) -> Tensor:
