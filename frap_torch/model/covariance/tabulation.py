@@ -134,7 +134,8 @@ def _find_edges(inverses: list[ToeplitzInverse], symbols: Tensor, tolerance: flo
         correction = inverse.solve(probes) - irfft(symbol * rfft(probes, size))[:, :length]
         images.append(correction / symbol.max())
     vectors, strengths, _ = torch.linalg.svd(torch.cat(images).T, full_matrices=False)
-    return vectors[:, strengths > tolerance].contiguous()
+    rank = 4 * math.ceil(int((strengths > tolerance).sum()) / 4)  # matrix products are quicker at such a width
+    return vectors[:, :rank].contiguous()
 
 
 def _logdet_slope(noise: Sampled, node: Tensor, inverses: list[ToeplitzInverse]) -> Tensor:
