@@ -1,4 +1,4 @@
-"""The FRAP model in Pyro, in parts that can be recombined: for covariates, hierarchies and other extensions.
+"""The FRAP model in Pyro, in parts that can be recombined: for hierarchies, other trends and the like.
 
 `fit` is far faster for the model as it stands. As elsewhere in Pyro, draws come from the global random state.
 """
@@ -11,14 +11,18 @@ from collections.abc import Mapping
 from functools import reduce
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pyro
 import pyro.distributions as dist
 import torch
+import xarray as xr
 from pyro.distributions.torch_distribution import TorchDistributionMixin
 from torch import Tensor
 from torch.distributions import constraints
 
 from frap_torch.errors import FrapError
+from frap_torch.inference.covariates.checking import checked_predictors
+from frap_torch.inference.covariates.predictors import spread_over
 from frap_torch.inference.events import as_events
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.innovations import Block, innovation_blocks
@@ -31,6 +35,7 @@ __all__ = [
     "FractionalGaussianNoise",
     "StationaryNoise",
     "frap_model",
+    "sample_effects",
     "sample_events",
     "sample_hurst",
     "sample_noise",
@@ -228,6 +233,43 @@ def sample_trend(
     return mean
 
 
+def sample_effects(
+    events: Any,
+    *,
+    covariates: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    reference: Mapping[str, str] | None = None,
+    priors: Priors | Mapping[str, Any] | None = None,
+    device: str | torch.device = "cpu",
+) -> Tensor:
+    """What covariates and groups add to the mean (..., replicate, interval), with the arguments and priors of `fit`.
+
+    `events` only give the labels, and the recorded intervals over which each covariate is centred and scaled. The
+    sites are the standard normal `white_effects` and `white_group_effects`, `group_sd`, and `effects` (per unit) and
+    `group_effects` in the order of `Fit.posterior`.
+    """
+    place = torch.device(device)
+    layout, predictors = checked_predictors(_labelled_series(events), covariates, groups, reference)
+    total = torch.zeros(layout.shape[-2:], dtype=torch.float64, device=place)
+
+    def white(name: str, count: int) -> Tensor:
+        return pyro.sample(name, dist.Normal(total.new_zeros(count), 1.0).to_event(1))
+
+    if count := len(predictors.columns):
+        columns = np.stack(np.broadcast_arrays(*(predictors.standardised(i, layout)[0] for i in range(count))), -1)
+        per_sd = white("white_effects", count)
+        pyro.deterministic("effects", per_sd / total.new_tensor(predictors.sd[0]), event_dim=1)
+        total = total + (total.new_tensor(columns) * per_sd[..., None, None, :]).sum(-1)
+    if predictors.groups is not None:
+        members = spread_over(predictors.groups, layout)[0] == np.array(predictors.group_labels, dtype=object)
+        sd = _sample_prior("group_sd", with_defaults(priors, make_trend("rate", 2, 1, place), place)).to(total)
+        effects = sd[..., None] * white("white_group_effects", len(predictors.group_labels))
+        total = (
+            total + (pyro.deterministic("group_effects", effects, event_dim=1) @ total.new_tensor(members).T)[..., None]
+        )
+    return total
+
+
 def sample_events(mean: Tensor, hurst: Tensor | float | Values, events: Any = None) -> Tensor:
     """Condition on `events` (replicate, interval) with NaN where unrecorded or, given None, draw new ones.
 
@@ -265,6 +307,9 @@ def frap_model(
     *,
     replicates: int | None = None,
     length: int | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    reference: Mapping[str, str] | None = None,
     trend: str = "rate",
     noise: str = "fgn",
     basis_size: int = 32,
@@ -274,12 +319,17 @@ def frap_model(
     """The model of `fit` for one series. Give `events` to condition on them, or `replicates` and `length` to draw."""
     if (events is None) == (replicates is None) or (events is None) == (length is None):
         raise FrapError("Give either events, to condition on, or both replicates and length, to draw new events.")
-    events = None if events is None else _one_series(events)
+    given, events = events, None if events is None else _one_series(events)
     rows, size = (replicates, length) if events is None else events.shape
     rows, size = _size("replicates", rows, 1), _size("length", size, 2)
     values = sample_noise(noise, priors=priors, device=device)
-    mean = sample_trend(size, trend=trend, basis_size=basis_size, priors=priors, device=device)
-    return sample_events(mean[..., None, :].expand(*mean.shape[:-1], rows, -1), values, events)
+    mean = sample_trend(size, trend=trend, basis_size=basis_size, priors=priors, device=device)[..., None, :]
+    if covariates is not None or groups is not None:
+        layout = np.zeros((rows, size)) if given is None else given
+        mean = mean + sample_effects(
+            layout, covariates=covariates, groups=groups, reference=reference, priors=priors, device=device
+        )
+    return sample_events(mean.expand(*mean.shape[:-2], rows, -1), values, events)
 
 
 def _size(name: str, value: Any, least: int) -> int:
@@ -298,7 +348,12 @@ def _one_series(events: Any) -> Tensor:
     """Checked events (replicate, interval). This runs at every gradient step, so a valid tensor passes quickly."""
     if isinstance(events, Tensor) and events.ndim == 2 and ((events == 0) | (events == 1) | events.isnan()).all():
         return events
+    checked = _labelled_series(events)
+    return torch.from_numpy(checked.to_numpy().reshape(checked.shape[-2:]))
+
+
+def _labelled_series(events: Any) -> xr.DataArray:
     checked = as_events(events)
     if checked.sizes.get("series", 1) > 1:
         raise FrapError("The Pyro model takes one series. Select one, as in events.sel(series=name).")
-    return torch.from_numpy(checked.to_numpy().reshape(checked.shape[-2:]))
+    return checked

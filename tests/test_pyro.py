@@ -199,6 +199,56 @@ def test_nuts_agrees_with_the_gibbs_sampler(noise):
         assert abs(first.mean() - second.mean()) < 4 * error < first.std()
 
 
+WIND, SKY = 5 + 2 * np.random.default_rng(0).normal(size=(6, 10)), ["clear", "fog", "clear", "clear", "fog", "clear"]
+PREDICTORS = {"covariates": {"sky": SKY, "wind": WIND}, "groups": list("bbaacc")}
+
+
+def test_effects_are_per_unit_of_covariates_centred_on_the_recorded_intervals():
+    events = np.where(np.arange(60).reshape(6, 10) % 7 == 0, np.nan, 1.0)
+    trace = pyro.poutine.trace(frap_model).get_trace(events, **PREDICTORS)
+    value = {name: site["value"].numpy() for name, site in trace.nodes.items() if site["type"] == "sample"}
+    columns = np.stack(np.broadcast_arrays(np.equal(SKY, "fog")[:, None], WIND), -1)
+    recorded = columns[events == 1]
+    np.testing.assert_allclose(value["effects"], value["white_effects"] / recorded.std(0))
+    np.testing.assert_allclose(value["group_effects"], value["white_group_effects"] * value["group_sd"])
+    mean = (
+        value["trend"]
+        + (columns - recorded.mean(0)) @ value["effects"]
+        + value["group_effects"][[1, 1, 0, 0, 2, 2], None]
+    )
+    latent = np.zeros((6, 10))
+    latent[events == 1], latent[events != 1] = value["magnitude"], value["unrecorded"]
+    expected = (
+        FractionalGaussianNoise(float(value["hurst"]), 10, torch.tensor(mean)).log_prob(torch.tensor(latent)).sum()
+    )
+    assert trace.nodes["fractional_noise"]["fn"].log_factor.item() == pytest.approx(expected.item(), rel=1e-5)
+    drawn = Predictive(frap_model, num_samples=3, parallel=True)(replicates=6, length=10, **PREDICTORS)
+    assert drawn["events"].shape == (3, 6, 10)
+
+
+@pytest.mark.slow
+def test_nuts_agrees_with_the_gibbs_sampler_on_effects():
+    truth = {"effects": {"wind": -0.3, "sky": {"fog": 0.5}}, "group_effects": {"a": 0.6, "b": -0.6, "c": 0.0}}
+    events = ft.simulate(hurst=0.7, mean=-0.2, length=10, replicates=6, **PREDICTORS, **truth)
+    events[0, 5:9] = np.nan
+    options = {"basis_size": 3, **PREDICTORS}
+    gibbs = ft.fit(events, **options, draws=2000, progress=False).posterior
+    kernel = NUTS(frap_model, max_tree_depth=6, jit_compile=True, ignore_jit_warnings=True)
+    mcmc = MCMC(kernel, warmup_steps=150, num_samples=600, disable_progbar=True)
+    mcmc.run(events, **options)
+    nuts = mcmc.get_samples() | Predictive(frap_model, mcmc.get_samples(), parallel=True)(events, **options)
+
+    def quantities(draws, chains):
+        values = [np.array(draws[x]).reshape(chains, -1, size) for x, size in (("effects", 2), ("group_effects", 3))]
+        scalars = [np.log(np.array(draws[x])).reshape(chains, -1, 1) for x in ("hurst", "group_sd")]
+        return np.moveaxis(np.concatenate([*values, *scalars, (values[0] - [0.5, -0.3]) ** 2], -1), -1, 0)
+
+    for first, second in zip(quantities(gibbs, 4), quantities({k: v.numpy() for k, v in nuts.items()}, 1), strict=True):
+        error = np.hypot(array_stats.mcse(first), array_stats.mcse(second))
+        print(f"{first.mean():.3f} against {second.mean():.3f}: {(first.mean() - second.mean()) / error:.1f} errors")
+        assert abs(first.mean() - second.mean()) < 4 * error < first.std()
+
+
 @pytest.mark.slow
 def test_the_documented_covariate_example_finds_the_slope():
     (code,) = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs/pyro.md").read_text(), re.DOTALL)

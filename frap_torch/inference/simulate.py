@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from frap_torch.errors import FrapError
-from frap_torch.inference.covariates.given import ARGUMENTS, given_term
+from frap_torch.inference.covariates.known_effects import ARGUMENTS, known_term
 from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import DIMS, as_events, from_model
 from frap_torch.inference.limits import GB, available_memory
@@ -96,7 +96,7 @@ def simulate(
     trend = trend[..., None, :]
     if any(arguments[name] is not None for name in ARGUMENTS):
         layout = as_events(xr.DataArray(np.zeros((*batch, replicates, length)), dims=DIMS[-2 - len(batch) :]))
-        term = given_term(layout, arguments)
+        term = known_term(layout, arguments)
         if not set(term.dims) <= set(layout.dims):
             raise FrapError("Give each effect as one number, or one for each series.")
         trend = trend + (layout + term).to_numpy()

@@ -76,7 +76,7 @@ def compare_noise(
         if noise not in fits:
             fits[noise] = finished(events, options | {"noise": noise}, "noise", priors, execution, predictors)
     if mmpp:
-        fits["mmpp"] = fit_mmpp(events, seed=options.get("seed", 0))
+        fits["mmpp"] = fit_mmpp(next(iter(fits.values())).events, seed=options.get("seed", 0))  # less any unrecorded
     with showing_progress(progress):
         return compare_fits(fits, seed=options.get("seed", 0), device=device)
 

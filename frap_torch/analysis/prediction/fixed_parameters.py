@@ -13,7 +13,7 @@ import xarray as xr
 from torch import Tensor
 
 from frap_torch.errors import FrapError
-from frap_torch.inference.covariates.given import given_term
+from frap_torch.inference.covariates.known_effects import known_term
 from frap_torch.model.noise import choose_noise
 from frap_torch.model.noise.family import Noise
 
@@ -42,7 +42,7 @@ def line_up(
     """Broadcast validated events against the `mean` and the noise's values among a public function's arguments."""
     family, named = choose_noise(arguments)
     inputs = {name: checked_values(name, value, events) for name, value in named.items()}
-    inputs |= {"mean": checked_mean(arguments["mean"], events), "the effects": given_term(events, arguments)}
+    inputs |= {"mean": checked_mean(arguments["mean"], events), "the effects": known_term(events, arguments)}
     inputs["the events"] = events
     try:
         arrays = xr.align(*inputs.values(), join="exact")

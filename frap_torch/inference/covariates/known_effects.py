@@ -18,7 +18,7 @@ from frap_torch.inference.covariates.predictors import Column
 ARGUMENTS = ("covariates", "effects", "groups", "group_effects")
 
 
-def given_term(events: xr.DataArray, arguments: Mapping[str, Any]) -> xr.DataArray:
+def known_term(events: xr.DataArray, arguments: Mapping[str, Any]) -> xr.DataArray:
     """What the `ARGUMENTS` of a public function add to the mean. Covariates are centred as in a fit of these events."""
     _, covariates, groups = matched_to(events, arguments["covariates"], arguments["groups"], "refuse")
     effects = _by_label("effects", arguments["effects"], "covariate")
