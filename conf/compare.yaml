@@ -1,5 +1,6 @@
 defaults:
   - data: default
+  - predictors
   - fitting
   - _self_
 

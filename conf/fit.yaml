@@ -1,5 +1,6 @@
 defaults:
   - data: default
+  - predictors
   - fitting
   - reporting@report: default
   - _self_

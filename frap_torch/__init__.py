@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from frap_torch.analysis.mmpp.fit import fit_mmpp
     from frap_torch.analysis.prediction.forecast import forecast
     from frap_torch.analysis.prediction.likelihood import log_likelihood
-    from frap_torch.data import example_events, read_events
+    from frap_torch.data import example_events, read_covariates, read_events
     from frap_torch.inference.fit import fit, fit_mixed
     from frap_torch.inference.results.fit import Fit, load
     from frap_torch.inference.simulate import simulate
@@ -40,6 +40,7 @@ _HOMES = {
     "choose_profiles": "analysis.compare.selection",
     "compare_noise": "analysis.compare.selection",
     "example_events": "data",
+    "read_covariates": "data",
     "read_events": "data",
     "fit": "inference.fit",
     "fit_mixed": "inference.fit",
@@ -71,6 +72,7 @@ __all__ = [
     "log_likelihood",
     "plot",
     "pyro",
+    "read_covariates",
     "read_events",
     "simulate",
 ]

@@ -8,6 +8,7 @@ from frap_torch.report.data_plots import (
     raster,
     scale_probabilities,
 )
+from frap_torch.report.effects.plots import effects, groups
 from frap_torch.report.fit_plots import hurst_by_series, hurst_posterior, hurst_trace, membership, probability, profiles
 from frap_torch.report.memory.plots import correlation_by_layer, shares
 
@@ -15,6 +16,8 @@ __all__ = [
     "calibration",
     "correlation_by_layer",
     "distance_autocorrelation",
+    "effects",
+    "groups",
     "hurst_by_series",
     "hurst_estimates",
     "hurst_posterior",

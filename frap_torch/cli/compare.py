@@ -13,7 +13,8 @@ from frap_torch.analysis.mmpp.fit import fit_mmpp
 from frap_torch.cli.folders.exports import check_exports, exporting
 from frap_torch.cli.folders.locks import claimed
 from frap_torch.cli.folders.stored_fit import describe_data, fit_in_folder
-from frap_torch.cli.options import events_from, output_folder, settings_from
+from frap_torch.cli.inputs import inputs_from
+from frap_torch.cli.options import output_folder, settings_from
 from frap_torch.errors import FrapError
 from frap_torch.inference.settings import Settings, whole_number
 from frap_torch.model.noise import compared_noises
@@ -31,15 +32,15 @@ def run(cfg: DictConfig) -> None:
     settings = Settings(**settings_from(cfg))
     check_draws(settings.chains * settings.draws)
     check_exports(out, "compare", [TABLE])
-    events = events_from(cfg)
+    inputs = inputs_from(cfg)
     fits: dict[str, Model] = {}
     with claimed(out):
         for noise in compared_noises():
             log.info("Fitting with noise=%s.", noise)
-            fits[noise] = fit_in_folder(events, out / noise, cfg, {"noise": noise})
+            fits[noise] = fit_in_folder(inputs, out / noise, cfg, {"noise": noise})
         if cfg.mmpp:
             log.info("Fitting the MMPP.")
-            fits["mmpp"] = fit_mmpp(events, seed=cfg.seed)
+            fits["mmpp"] = fit_mmpp(inputs.events, seed=cfg.seed)
         write_comparison(compare_fits(fits, draws=draws, seed=cfg.seed, device=cfg.device), out, "compare")
 
 

@@ -15,6 +15,7 @@ from frap_torch.cli.options import output_folder, plain, priors_from
 from frap_torch.errors import FrapError
 from frap_torch.files import user_path
 from frap_torch.inference.results.fit import Fit, load
+from frap_torch.report.effects.sections import Effects, effect_findings
 from frap_torch.report.evidence import ReportOptions, gather
 from frap_torch.report.findings import findings
 from frap_torch.report.fit_page import fit_page
@@ -23,7 +24,7 @@ from frap_torch.report.page import listed
 
 log = logging.getLogger("frap_torch")
 
-TABLES, PAGE = ("summary.csv",), "report.html"
+TABLES, EFFECTS, PAGE = ("summary.csv",), "effects.csv", "report.html"
 
 
 def run(cfg: DictConfig) -> None:
@@ -45,25 +46,28 @@ def report_options(cfg: DictConfig) -> ReportOptions:
     return ReportOptions(**plain(cfg.report))
 
 
-def output_names(cfg: DictConfig, assessed: bool) -> list[str]:
+def output_names(cfg: DictConfig, assessed: bool, effects: bool) -> list[str]:
     """The files that `write_outputs` writes."""
-    return [*TABLES, *[VERDICTS] * assessed, *[PAGE] * report_options(cfg).html]
+    return [*TABLES, *[VERDICTS] * assessed, *[EFFECTS] * effects, *[PAGE] * report_options(cfg).html]
 
 
-def check_outputs(out: Path, cfg: DictConfig) -> None:
+def check_outputs(out: Path, cfg: DictConfig, effects: bool) -> None:
     """Refuse before a fit what `write_outputs` would refuse after it."""
-    check_exports(out, "fit", output_names(cfg, wants_memory(cfg)))
+    check_exports(out, "fit", output_names(cfg, wants_memory(cfg), effects))
 
 
 def write_outputs(fit: Fit, out: Path, cfg: DictConfig, task: str = "fit", memory: Assessment | None = None) -> None:
     """Write the tables and the page into `out`, and log the findings. Those of the folder's fit.nc belong to "fit"."""
     options, data, source = report_options(cfg), describe_data(fit.events), describe_fit(fit)
-    names = output_names(cfg, memory is not None)
+    effects = Effects.of(fit, memory)
+    names = output_names(cfg, memory is not None, effects is not None)
     with exporting(out, task, names, unused=[PAGE], data=data, source=source) as exports:
         exports.table("summary.csv", fit.summary())
         if memory is not None:
             exports.table(VERDICTS, memory.table)
-        found = answers(memory)
+        if effects is not None:
+            exports.table(EFFECTS, effects.table)
+        found = answers(memory) + effect_findings(effects)
         if options.html:
             seed = fit.settings["seed"] if cfg.seed is None else cfg.seed
             priors = priors_from(cfg) if options.compare_noise else None

@@ -1,6 +1,7 @@
 """Reading users' files as binary event series."""
 
+from frap_torch.data.covariates import read_covariates
 from frap_torch.data.example import example_events
 from frap_torch.data.read import read_events
 
-__all__ = ["example_events", "read_events"]
+__all__ = ["example_events", "read_covariates", "read_events"]

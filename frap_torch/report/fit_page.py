@@ -15,6 +15,7 @@ from frap_torch.analysis.posterior_draws import noise_of
 from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS
 from frap_torch.progress import tracked
 from frap_torch.report import check_plots, data_plots, fit_plots, style
+from frap_torch.report.effects.sections import Effects, effect_sections
 from frap_torch.report.evidence import UNRELIABLE, Evidence, ReportOptions, comparison_tables
 from frap_torch.report.exploration import describe, exploration_sections, name_cell, omitted_panels, series_with_panels
 from frap_torch.report.findings import findings, further_cautions, interval_text, model_name
@@ -29,6 +30,7 @@ def fit_page(evidence: Evidence, options: ReportOptions) -> str:
         sections = [
             verdict_section(evidence.memory, evidence.memory_cautions),
             layer_section(evidence.memory, options.panels),
+            *effect_sections(Effects.of(evidence.fit, evidence.memory), options.panels),
             _findings(evidence, shown),
             _clustering(evidence),
             _comparison(evidence),

@@ -14,6 +14,7 @@ from frap_torch.analysis.posterior_draws import check_fit, is_mixed, noise_of
 from frap_torch.analysis.series_axis import ratio, stacked
 from frap_torch.errors import FrapError
 from frap_torch.inference.results.fit import Fit
+from frap_torch.inference.results.mean_draws import MeanDraws
 from frap_torch.model.noise.family import Parameter
 from frap_torch.report import style
 from frap_torch.report.data_plots import pooled_counts
@@ -22,6 +23,7 @@ from frap_torch.report.time_axis import interval_edges, label_time
 _MOST_POINTS = 400
 _MOST_DRAWS = 4000
 _OBSERVED_POINTS = 45
+_RATE_DRAWS = 100
 
 
 def probability(fit: Fit, *, series: str | None = None, ax: Axes | None = None) -> Axes:
@@ -36,7 +38,14 @@ def probability(fit: Fit, *, series: str | None = None, ax: Axes | None = None) 
     rates = ratio(hits.sum(0), recorded.sum(0))
     ax.plot((bounds[1:] + bounds[:-1]) / 2, rates, ".", color=style.INK, markersize=4, label="observed rate", zorder=3)
     where, draws = _thinned(style.one_series(fit.posterior["prob"], series), events)
-    _band(ax, where, draws, style.BLUE, "fitted, with 95% band")
+    _band(ax, where, draws, style.BLUE, "at average effects" if fit.predictors else "fitted, with 95% band")
+    if fit.predictors:  # which the observed rate follows, and the curve above need not
+        mean = MeanDraws(
+            fit, style.series_names(fit.events).index(series) if series and "series" in fit.events.dims else 0
+        )
+        expected = mean.expected_events(np.linspace(0, mean.count - 1, _RATE_DRAWS).astype(int)).mean(0)
+        fitted = ratio(np.add.reduceat(expected, np.arange(0, len(expected), width)), recorded.sum(0))
+        ax.plot((bounds[1:] + bounds[:-1]) / 2, fitted, color=style.VERMILION, linewidth=1, label="fitted rate")
     ax.set_ylabel("Event probability")
     top = min(max(1.04 * ax.get_ylim()[1], 0.02), 1.02)
     ax.set_ylim(-0.02 * top, top)

@@ -15,6 +15,7 @@ from omegaconf import DictConfig
 
 from frap_torch.cli.folders.exports import Exports
 from frap_torch.cli.folders.locks import claimed
+from frap_torch.cli.inputs import Inputs
 from frap_torch.cli.options import execution_from, priors_from, settings_from
 from frap_torch.errors import FrapError, FrapWarning
 from frap_torch.inference.identity import differences, identity
@@ -31,25 +32,18 @@ CHECKPOINT = "checkpoint.npz"
 TIME_LABELS = ("time_axis", "origin", "interval_seconds")
 
 
-def fit_in_folder(events: xr.DataArray, folder: Path, cfg: DictConfig, changes: dict[str, Any]) -> Fit:
+def fit_in_folder(inputs: Inputs, folder: Path, cfg: DictConfig, changes: dict[str, Any]) -> Fit:
     """The fit that the config describes, with `changes` to its settings, saved as fit.nc in the folder."""
-    result = run_in_folder(job_in_folder(events, folder, cfg, changes), folder)
+    result = run_in_folder(job_in_folder(inputs, folder, cfg, changes), folder)
     for message in cautions(result):
         warnings.warn(message, FrapWarning, stacklevel=1)
     return result
 
 
-def job_in_folder(
-    events: xr.DataArray,
-    folder: Path,
-    cfg: DictConfig,
-    changes: dict[str, Any],
-    covariates: Any = None,
-    groups: Any = None,
-) -> Job:
+def job_in_folder(inputs: Inputs, folder: Path, cfg: DictConfig, changes: dict[str, Any]) -> Job:
     """The job of that fit."""
-    execution = execution_from(cfg, folder / CHECKPOINT)
-    return Job([events], Settings(**settings_from(cfg) | changes), priors_from(cfg), execution, covariates, groups)
+    settings, execution = Settings(**settings_from(cfg) | changes), execution_from(cfg, folder / CHECKPOINT)
+    return Job([inputs.events], settings, priors_from(cfg), execution, inputs.covariates, inputs.groups)
 
 
 def run_in_folder(job: Job, folder: Path, finished: Rule | None = None) -> Fit:

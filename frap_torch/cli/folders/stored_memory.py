@@ -18,7 +18,9 @@ from frap_torch.analysis.memory.assessment import (
     with_enough_events,
 )
 from frap_torch.cli.folders.stored_fit import describe_data, job_in_folder, run_in_folder
+from frap_torch.cli.inputs import Inputs
 from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.inference.covariates.checking import checked_predictors
 from frap_torch.inference.results.fit import Fit, load
 
 log = logging.getLogger("frap_torch")
@@ -39,7 +41,7 @@ def memory_in_folder(fit: Fit, out: Path, cfg: DictConfig) -> Assessment | None:
         return stored_memory(fit, out)
     if (enough := with_enough_events(fit.events)) is None:
         return Assessment(fit.events, None)
-    job = job_in_folder(enough, out / FOLDER, cfg, LAYERED, fit.covariates, fit.groups)
+    job = job_in_folder(Inputs(enough, fit.covariates, fit.groups), out / FOLDER, cfg, LAYERED)
     if settles(fit, job):
         return Assessment(fit.events, fit)
     log.info("Assessing long memory in %d series. memory=false leaves this out.", len(job.values))
@@ -56,7 +58,9 @@ def stored_memory(fit: Fit, folder: Path) -> Assessment | None:
         return Assessment(fit.events, None) if (folder / VERDICTS).exists() else None
     if path.exists():
         layered = load(path)
-        if is_layered(layered) and describe_data(layered.events) == describe_data(enough):
+        predictors = checked_predictors(enough, fit.covariates, fit.groups)[1].describe()
+        same = describe_data(layered.events) == describe_data(enough) and layered.predictors.describe() == predictors
+        if is_layered(layered) and same:
             return Assessment(fit.events, layered)
         warnings.warn(f"{path} is not an assessment of these events, so it was left out.", FrapWarning, stacklevel=1)
     return Assessment(fit.events, fit) if is_layered(fit) else None

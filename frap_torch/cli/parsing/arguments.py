@@ -18,9 +18,9 @@ from frap_torch.errors import FrapError
 
 PACKAGE = Path(__file__).resolve().parents[2]
 CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"  # installed, or a checkout
-PATH_KEYS = ("data.path", "data.recordings", "out", "fit", "study")
-TEXT_KEYS = ("title", "report.title", "data.date_format", "data.decimal")
-NAME_KEYS = ("data.series", "data.site", "data.*_column")  # text, or a list of texts
+PATH_KEYS = ("data.path", "data.recordings", "covariates.path", "out", "fit", "study")
+TEXT_KEYS = ("title", "report.title", "*.date_format", "*.decimal", "groups")
+NAME_KEYS = ("data.series", "*.site", "*.*_column", "covariates.columns")  # text, or a list of texts
 SWEEP_FLAGS = ("-m", "--multirun", "hydra.mode=MULTIRUN")
 _ITEM = re.compile(r"""\s*('[^']*'|"[^"]*"|(?:\\,|\[[^\]]*\]|\([^)]*\)|[^,])*?)\s*,""")
 

@@ -21,6 +21,7 @@ from frap_torch.inference.cores.spread import spread
 from frap_torch.inference.covariates.predictors import Predictors
 from frap_torch.inference.results import storage
 from frap_torch.inference.results.diagnostics import convergence, scalars, separate_models, summarise
+from frap_torch.inference.results.effect_table import effect_table
 from frap_torch.inference.results.scenarios import shift
 from frap_torch.inference.settings import completed, trend_prior
 from frap_torch.model.mean.trends import Trend
@@ -79,6 +80,20 @@ class Fit:
         if not 0 < level < 1:
             raise FrapError(f"level must lie between 0 and 1, not {level!r}.")
         return summarise(self.posterior, variables, level)
+
+    def effects(self) -> pd.DataFrame:
+        """A row for each series and each covariate, contrast or group, with 95% intervals.
+
+        `effect` is on the probit scale, per unit. `change` is that of the mean event probability, from `prob_from` to
+        `prob_to`, as the covariate goes `from` one value `to` another and all else stays at its average.
+        """
+        if not self.predictors:
+            raise FrapError("This fit has no effects. Fit with covariates or groups.")
+        return self._effects.copy()
+
+    @cached_property
+    def _effects(self) -> pd.DataFrame:
+        return effect_table(self.posterior, self.events, self.predictors)
 
     def diagnostics(self) -> pd.DataFrame:
         """For each series: the worst R-hat and bulk ESS, the slowest variable, and whether the chains converged.

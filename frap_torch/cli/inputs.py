@@ -1,0 +1,81 @@
+"""What a fitting task is given: the events, with the covariates and groups that its config names."""
+
+from __future__ import annotations
+
+import logging
+from typing import Any, NamedTuple
+
+import xarray as xr
+from omegaconf import DictConfig
+
+from frap_torch.cli.options import events_from, plain, settings_from
+from frap_torch.data.covariates import read_covariates
+from frap_torch.data.text.names import fold
+from frap_torch.errors import FrapError
+from frap_torch.inference.covariates.checking import checked_predictors
+from frap_torch.inference.covariates.matching import listed
+from frap_torch.inference.settings import Settings
+
+log = logging.getLogger("frap_torch")
+
+
+class Inputs(NamedTuple):
+    """The first three arguments of `fit`."""
+
+    events: xr.DataArray
+    covariates: dict[str, xr.DataArray]
+    groups: xr.DataArray | None
+
+    @property
+    def have_effects(self) -> bool:
+        """Whether a fit of them has any."""
+        return bool(self.covariates) or self.groups is not None
+
+
+def inputs_from(cfg: DictConfig) -> Inputs:
+    """Read, joined and checked. Where `missing_covariates` says so, the events have lost intervals."""
+    options, settings = plain(cfg.covariates), Settings(**settings_from(cfg))
+    path = options.pop("path")
+    if path is None and (given := [key for key, value in options.items() if value is not None]):
+        raise FrapError(f"covariates.{given[0]} is set, but there is no table. Name one with covariates.path=FILE.")
+    if not isinstance(cfg.groups, str | None):
+        raise FrapError(f"groups must be auto, null, site, replicate or a column's name, not {cfg.groups!r}.")
+    events = events_from(cfg)
+    name = _pooled_sites(events) if cfg.groups == "auto" else cfg.groups
+    in_table = name is not None and name not in ("site", "replicate")
+    try:
+        covariates = {} if path is None else _read(str(path), events, options, name if in_table else None)
+        groups = _take_column(name, covariates) if in_table else name
+        events, found = checked_predictors(events, covariates, groups, settings.reference, settings.missing_covariates)
+    except FrapError as error:
+        if path is None:
+            raise
+        raise FrapError(
+            f"{error}\nThe table's options start with `covariates.`, as in covariates.columns=[wind,rain]."
+        ) from error
+    if found.group_labels:
+        log.info("Each %s has an effect of its own: %s. groups=null leaves them out.", name, listed(found.group_labels))
+    return Inputs(events, found.covariates, found.groups)
+
+
+def _pooled_sites(events: xr.DataArray) -> str | None:
+    """The coordinate of the sites, if several of them have recorded replicates."""
+    if "site" not in events.coords or events["site"].dims != ("replicate",):
+        return None
+    recorded = events.notnull().any(("series", "interval")).to_numpy()
+    return "site" if len(set(events["site"].to_numpy()[recorded])) > 1 else None
+
+
+def _read(path: str, events: xr.DataArray, options: dict[str, Any], also: str | None) -> dict[str, xr.DataArray]:
+    if (columns := options["columns"]) is not None:
+        names = [*(columns if isinstance(columns, list) else [columns]), *([] if also is None else [also])]
+        options = options | {"columns": [str(name) for name in names]}
+    return read_covariates(path, events, **options)
+
+
+def _take_column(name: str, covariates: dict[str, xr.DataArray]) -> xr.DataArray:
+    for column in covariates:
+        if fold(column) == fold(name):
+            return covariates.pop(column)
+    known = ["auto", "null", "site", "replicate", *covariates]
+    raise FrapError(f"groups={name} is not a column of covariates.path. Use one of {listed(known, 12)}.")

@@ -1,0 +1,76 @@
+"""Each effect of a fit, on the probit scale and as a change in the event probability."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr, ndtri
+
+from frap_torch.inference.covariates.predictors import Column, Predictors, spread_over
+from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
+from frap_torch.inference.results.scenarios import shift
+
+SPAN = (0.1, 0.9)  # the quantiles of a covariate between which the probability's change is given
+AVERAGE_GROUP = "average"
+MOST_DRAWS, MOST_INTERVALS = 2000, 200  # behind a probability
+
+
+def effect_table(posterior: xr.Dataset, events: xr.DataArray, predictors: Predictors) -> pd.DataFrame:
+    """See `Fit.effects`."""
+    names, rows = [str(x) for x in events["series"].to_numpy()] if "series" in events.dims else ["all"], []
+    for index, name in enumerate(names):
+        one = (part.isel(series=index, missing_dims="ignore") for part in (posterior, events))
+        rows += [{"series": name} | row for row in _rows(*one, predictors.of_series(index))]
+    return pd.DataFrame(rows).set_index(["series", "kind", "name"])
+
+
+def _rows(posterior: Any, events: Any, predictors: Predictors) -> Iterator[dict[str, Any]]:
+    step = math.ceil(posterior.sizes["chain"] * posterior.sizes["draw"] / MOST_DRAWS)
+    length = events.sizes["interval"]
+    points = np.linspace(0, length - 1, min(length, MOST_INTERVALS)).round().astype(int)
+    thinned = posterior.isel(draw=slice(None, None, step), interval=points)
+    trend = ndtri(thinned["prob"].to_numpy().astype(np.float64).clip(1e-30, 1 - 1e-7))
+
+    def prob(covariates: Any = None, group: Any = None) -> np.ndarray:
+        return ndtr(trend + shift(thinned, predictors, covariates, group).to_numpy()[..., None]).mean(-1)
+
+    def summary(name: str, draws: np.ndarray, prefix: str) -> dict[str, float]:
+        lower, upper = np.quantile(draws, [0.025, 0.975])
+        return {name: draws.mean(), f"{prefix}lower": lower, f"{prefix}upper": upper}
+
+    def row(effect: xr.DataArray, values: tuple[Any, Any], before: np.ndarray, after: np.ndarray) -> dict[str, Any]:
+        draws = effect.to_numpy().astype(np.float64)
+        return {
+            **summary("effect", draws, ""),
+            **{"from": values[0], "to": values[1], "prob_from": before.mean()},
+            **summary("prob_to", after, "prob_to_"),
+            **summary("change", after - before, "change_"),
+            "converged": bool(rhat(draws[None])[0] < MAX_RHAT and ess(draws[None])[0] >= MIN_ESS),
+        }
+
+    for index, column in enumerate(predictors.columns):
+        values = _span(column, predictors, events)
+        before, after = (prob({column.covariate: value}) for value in values)
+        effect = posterior["effects"].isel(covariate=index)
+        yield {"kind": "covariate", "name": column.label} | row(effect, values, before, after)
+    average = prob()
+    for label in predictors.group_labels:
+        effect = posterior["group_effects"].sel(group=label)
+        yield {"kind": "group", "name": label} | row(effect, (AVERAGE_GROUP, label), average, prob(group=label))
+
+
+def _span(column: Column, predictors: Predictors, events: xr.DataArray) -> tuple[Any, Any]:
+    """The two values that are compared. Those of a number were recorded; if most are alike, they are the extremes."""
+    if column.category is not None:
+        return column.reference, column.category
+    values = np.broadcast_to(spread_over(predictors.covariates[column.covariate], events)[0], events.shape)
+    values = values[events.notnull().to_numpy()]
+    if not values.size:  # a series with nothing recorded
+        return 0.0, 1.0
+    low, high = np.quantile(values, SPAN, method="nearest")
+    return (float(low), float(high)) if low < high else (float(values.min()), float(values.max()))
