@@ -1,17 +1,18 @@
-"""Write detections.csv for docs/tutorial.md: three made-up species whose kind of memory is known."""
+"""Write detections.csv for docs/tutorial.md: four made-up species whose kind of memory is known."""
 
 import numpy as np
 import pandas as pd
 
 import frap_torch as ft
 
-DAYS, MINUTES = 14, 180
+DAYS, MINUTES = 30, 180
 minute = np.arange(MINUTES)
 dawn_chorus = 0.1 + 0.5 * np.exp(-(((minute - 50) / 35) ** 2))
 SPECIES = {
     "Long-memory thrush": {"hurst": 0.85, "prob": dawn_chorus},
     "Short-memory wren": {"rho": 0.6, "prob": 0.15 + 0.25 * minute / MINUTES},
     "Memoryless finch": {"prob": dawn_chorus},
+    "Fair-weather warbler": {"level_share": 0.35, "prob": dawn_chorus},  # only its days differ
 }
 
 tables = []

@@ -92,7 +92,11 @@ class Settings:
     trend: str = option(
         "rate", _trend, "The trend prior: `rate`, on the event probability, or `paper`, the published one."
     )
-    noise: str = option("fgn", _noise, "`fgn` (long memory), `ar1` (short memory) or `independent`.")
+    noise: str = option(
+        "fgn",
+        _noise,
+        "`fgn` (fractional), `ar1`, `independent`, or `layered`, which sets long memory beside its rivals.",
+    )
     basis_size: int = option(
         32,
         _whole(1, 1024),
