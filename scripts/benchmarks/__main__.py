@@ -7,14 +7,20 @@ import importlib.util
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks import cases, commands, cores, gibbs, pyro_nuts, scaling
 
 BATCHES = {4: 6000, 64: 800}  # chains, and draws for each
-NUTS_SECONDS = (80, 240)  # for each ordinary case, and longer if its ESS is still under 100
+NUTS_SECONDS = {  # of sampling, for each case and each way of writing the model
+    "25x90": {"magnitudes": 60, "field": 30},
+    "10x180": {"magnitudes": 150, "field": 40},
+    "layered": {"magnitudes": 60, "field": 60},
+    "rare": {"magnitudes": 60, "field": 30},
+    "covariates": {"magnitudes": 40, "field": 30},
+}
 
 
 @contextmanager
@@ -26,26 +32,30 @@ def one_core() -> Iterator[None]:
     os.sched_setaffinity(0, allowed)
 
 
-def nuts() -> None:
-    """Beside NumPyro's NUTS (about ten minutes)."""
+def nuts(names: Iterable[str] = NUTS_SECONDS) -> None:
+    """Beside NumPyro's NUTS, with the model written in both ways."""
     if importlib.util.find_spec("numpyro") is None:
         sys.exit("This part needs NumPyro. Install it with: .venv/bin/pip install -c constraints.txt -e '.[benchmark]'")
     with one_core():
         from benchmarks import numpyro_nuts
 
-        for (name, events), seconds in zip(cases.ordinary().items(), NUTS_SECONDS, strict=True):
-            nuts = numpyro_nuts.Sampler(events)
-            samplers = {chains: gibbs.Sampler(events, chains=chains, draws=draws) for chains, draws in BATCHES.items()}
+        for name in names:
+            case, seconds = cases.beside_nuts()[name], NUTS_SECONDS[name]
+            rivals = {form: numpyro_nuts.Sampler(case, form) for form in seconds}
+            samplers = {n: gibbs.Sampler(**case._asdict(), chains=n, draws=draws) for n, draws in BATCHES.items()}
             for turn in range(1, gibbs.TURNS + 1):  # see `take_turns`
-                nuts.advance(seconds * turn / gibbs.TURNS)
+                for form, rival in rivals.items():
+                    rival.advance(seconds[form] * turn / gibbs.TURNS)
                 for sampler in samplers.values():
                     sampler.advance(turn / gibbs.TURNS)
-            while (rival := nuts.measurement()).ess < 100:
-                nuts.advance(1.1 * rival.seconds)
-            print(f"{name} (observed rate {events.mean():.3f})\n  NumPyro NUTS  {rival}")
+            print(f"{name}, with {case.events.sum():.0f} events")
+            theirs = {form: rival.measurement() for form, rival in rivals.items()}
+            for form, result in theirs.items():
+                print(f"  NUTS, {form:10} {result}")
             for chains, sampler in samplers.items():
                 ours = sampler.measurement()
-                print(f"  {chains:2} chains     {ours}  {ours.speed / rival.speed:6.0f}x NUTS")
+                ratios = ", ".join(f"{ours.speed / result.speed:.0f}x {form}" for form, result in theirs.items())
+                print(f"  {chains:2} chains        {ours}  {ratios}")
 
 
 def beside_ordinary(samplers: dict[str, gibbs.Sampler]) -> None:
@@ -72,6 +82,29 @@ def models() -> None:
     print(f"{'mixed':18} {mixed.measurement()}\n  worst weight ESS {worst:.0f}, in {seconds:.0f} s with warm-up")
 
 
+def layered() -> None:
+    """Layered noise beside fractional noise, on the same events."""
+    for name in ("10x180", "layered"):
+        events = cases.beside_nuts()[name].events
+        samplers = {noise: gibbs.Sampler(events, noise=noise, draws=6000) for noise in ("fgn", "layered")}
+        gibbs.take_turns(samplers.values())
+        results = {noise: sampler.measurement() for noise, sampler in samplers.items()}
+        for noise, result in results.items():
+            print(f"{name:8} noise={noise:8} {result}  {result.speed / results['fgn'].speed:.2f} of fgn")
+
+
+def covariates() -> None:
+    """What five covariates and 20 sites add to an iteration."""
+    for replicates in (40, 200):
+        case = cases.with_effects(replicates, 180, 20)
+        for noise in ("fgn", "layered"):
+            plain = gibbs.Sampler(case.events, noise=noise, warmup=100, draws=320)
+            full = gibbs.Sampler(case.events, case.covariates, case.groups, noise=noise, warmup=100, draws=320)
+            gibbs.take_turns([plain, full])
+            times = f"{plain.seconds / 0.32:.1f} ms without, {full.seconds / 0.32:.1f} ms with"
+            print(f"{replicates} x 180, noise={noise}: {times} ({full.seconds / plain.seconds:.2f}x)")
+
+
 def pyro() -> None:
     """Pyro's NUTS on the first ordinary case."""
     print(f"Pyro NUTS {pyro_nuts.measure(cases.sine(0.75))}")
@@ -88,12 +121,14 @@ def floor() -> None:
 
 def main() -> None:
     """Run the parts that are asked for."""
-    parts = {"nuts": nuts, "hard": hard, "models": models, "pyro": pyro, "floor": floor, "scaling": scaling.report}
-    parts["cores"] = cores.report
+    parts = {part.__name__: part for part in (nuts, hard, models, layered, covariates, pyro, floor)}
+    parts |= {"scaling": scaling.report, "cores": cores.report}
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} and commands (default: nuts hard)")
     parser.add_argument("--data", type=Path, help="the file that `commands` fits (default: the bundled example)")
+    parser.add_argument("--cases", nargs="+", choices=list(NUTS_SECONDS), default=NUTS_SECONDS, help="for `nuts`")
     arguments = parser.parse_args()
+    parts["nuts"] = lambda: nuts(arguments.cases)
     parts["commands"] = lambda: commands.report(arguments.data)
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")

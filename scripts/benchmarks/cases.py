@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,55 @@ def sine(hurst: float) -> np.ndarray:
     return ft.simulate(hurst=hurst, mean=SINE, replicates=25).to_numpy()
 
 
+def mornings(prob: float, **noise: Any) -> np.ndarray:
+    """10 x 180 events. Under much memory the observed rate strays far, so this takes a data set where it does not."""
+    candidates = ft.simulate(prob=prob, length=180, replicates=10, series=20, **noise).to_numpy()
+    return candidates[abs(candidates.mean((1, 2)) - prob).argmin()]
+
+
 def ordinary() -> dict[str, np.ndarray]:
-    """The two cases that are compared with NUTS."""
-    # With this much memory the observed rate strays far from the true one, so take a data set where it does not.
-    candidates = ft.simulate(hurst=0.88, prob=0.15, length=180, replicates=10, series=20).to_numpy()
-    sparse = candidates[abs(candidates.mean((1, 2)) - 0.15).argmin()]
-    return {"25 x 90, H 0.75": sine(0.75), "10 x 180, H 0.88, rate 0.15": sparse}
+    """The two base cases."""
+    return {"25 x 90, H 0.75": sine(0.75), "10 x 180, H 0.88, rate 0.15": mornings(0.15, hurst=0.88)}
+
+
+class Case(NamedTuple):
+    """The arguments of a fit."""
+
+    events: np.ndarray
+    noise: str = "fgn"
+    covariates: dict[str, np.ndarray] | None = None
+    groups: np.ndarray | None = None
+
+
+def with_effects(replicates: int, length: int, sites: int) -> Case:
+    """Five covariates, of which two vary by interval, and a group for each site."""
+    random = np.random.default_rng(0)
+    covariates = {f"x{k}": random.normal(size=(replicates, length) if k < 2 else replicates) for k in range(5)}
+    groups, levels = np.arange(replicates) % sites, random.normal(0, 0.5, sites)
+    events = ft.simulate(
+        hurst=0.75,
+        prob=0.3,
+        length=length,
+        replicates=replicates,
+        covariates=covariates,
+        effects=dict.fromkeys(covariates, 0.2),
+        groups=groups,
+        group_effects=dict(enumerate(levels)),
+    )
+    return Case(events.to_numpy(), covariates=covariates, groups=groups)
+
+
+def beside_nuts() -> dict[str, Case]:
+    """By the name of the benchmark's part."""
+    short, long = ordinary().values()
+    layers = {"level_share": 0.15, "curve_share": 0.1, "short_share": 0.35, "short_time": 4.0, "hurst": 0.75}
+    return {
+        "25x90": Case(short),
+        "10x180": Case(long),
+        "layered": Case(mornings(0.25, parameters=layers), "layered"),
+        "rare": Case(mornings(20 / 1800, hurst=0.75)),
+        "covariates": with_effects(25, 90, 5),
+    }
 
 
 def hard() -> dict[str, np.ndarray]:

@@ -28,8 +28,8 @@ class Sampler:
     """A run that has warmed up, which is not timed."""
 
     @torch.inference_mode()
-    def __init__(self, events: np.ndarray, **settings: Any) -> None:
-        self._job = Job([events], Settings(**settings), None, Execution(device="cpu"))
+    def __init__(self, events: np.ndarray, covariates: Any = None, groups: Any = None, **settings: Any) -> None:
+        self._job = Job([events], Settings(**settings), None, Execution(device="cpu"), covariates, groups)
         self._run, self.seconds = Run(self._job.start(), self._job.settings.draws), 0.0
         for _ in range(self._job.settings.warmup):
             self._run.step()

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from benchmarks.cases import Case, with_effects
 from benchmarks.gibbs import Sampler
 
 import frap_torch as ft
@@ -21,6 +22,7 @@ STEPS = {  # (series, replicate, interval), and ten times one of them
     "series": ((10, 10, 180), (100, 10, 180)),
     "length": ((1, 4, 1800), (1, 4, 18000)),
 }
+MODELS = {"fgn": list(STEPS), "layered": ["length"], "covariates": ["replicates", "length"]}
 
 
 def peak_memory() -> int:
@@ -28,22 +30,24 @@ def peak_memory() -> int:
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def cost(shape: tuple[int, int, int]) -> tuple[float, float, float]:
+def cost(model: str, shape: tuple[int, int, int]) -> tuple[float, float, float]:
     """Set-up seconds, milliseconds per iteration, and the growth of the peak memory in MB, with 4 chains."""
     series, replicates, length = shape
     events = ft.simulate(hurst=0.75, prob=0.3, series=series, replicates=replicates, length=length).to_numpy()
+    case = Case(events, model) if model != "covariates" else with_effects(replicates, length, min(20, replicates))
     before, start = psutil.Process().memory_info().rss, time.process_time()
-    Job([events], Settings(), None, Execution(device="cpu")).start()
+    Job([case.events], Settings(noise=case.noise), None, Execution(device="cpu"), case.covariates, case.groups).start()
     set_up = time.process_time() - start
-    iteration = Sampler(events, warmup=48, draws=96).advance().seconds / 96
+    iteration = Sampler(**case._asdict(), warmup=48, draws=96).advance().seconds / 96
     return set_up, 1e3 * iteration, (peak_memory() - before) / 1e6
 
 
 def report() -> None:
     """Print each pair of sizes and their ratios."""
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for name, shapes in STEPS.items():
-            small, large = np.array(list(pool.map(cost, shapes)))
+        for model, name in [(model, name) for model, names in MODELS.items() for name in names]:
+            shapes = STEPS[name]
+            small, large = np.array(list(pool.map(cost, [model] * 2, shapes)))
             parts = zip(("set-up s", "iteration ms", "memory MB"), small, large, strict=True)
             figures = "; ".join(f"{label} {a:.2f} to {b:.2f} ({b / a:.1f}x)" for label, a, b in parts)
-            print(f"10 x {name}, {shapes[0]} to {shapes[1]}: {figures}")
+            print(f"{model}, 10 x {name}, {shapes[0]} to {shapes[1]}: {figures}")
