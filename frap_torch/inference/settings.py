@@ -128,7 +128,12 @@ class Settings:
     )
     chains: int = option(4, _whole(1), "Chains for each series.")
     warmup: int = option(500, _whole(0), "Iterations that tune the sampler and are discarded.")
-    draws: int = option(1000, _whole(1), "Draws kept for each chain.")
+    draws: int = option(
+        1000,
+        _whole(1),
+        "Draws kept for each chain. From 250 on, a series that has not converged runs for up to eight times as long, "
+        "and is thinned to this.",
+    )
     target_ess: int | None = option(
         None,
         optional(_whole(1)),
@@ -136,7 +141,10 @@ class Settings:
         "1.01, and the rest has converged. Longer runs are thinned to `draws`, which is raised if it is too small.",
     )
     max_iterations: int = option(
-        64_000, _whole(1), "The most iterations for each chain, after warm-up, that `target_ess` may use."
+        64_000,
+        _whole(1),
+        "The most iterations for each chain, after warm-up, to which a run is extended. Set it to `draws` for a run of "
+        "fixed length.",
     )
     seed: int = option(
         0,

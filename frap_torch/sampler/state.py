@@ -42,7 +42,7 @@ class Model:
     @property
     def kernel_tries(self) -> int:
         """New values tried at once for a kernel. Each costs a Cholesky factor."""
-        return 3 if self.profiles * self.basis.shape[1] <= 48 else 1
+        return 4 if self.profiles * self.basis.shape[1] <= 48 else 1
 
 
 class Data:

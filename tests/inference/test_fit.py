@@ -5,9 +5,11 @@ import numpy as np
 import pyro.distributions as dist
 import pytest
 import torch
+import xarray as xr
 
 import frap_torch as ft
 from frap_torch.inference import limits
+from frap_torch.inference.results.diagnostics import converged_or_out_of_reach
 
 
 def test_results_are_labelled(events, quick):
@@ -91,13 +93,31 @@ def test_a_trend_too_fast_for_the_basis_warns(quick):
 def test_sampling_goes_on_until_the_target_for_the_series_that_need_it():
     easy, hard = (
         ft.simulate(hurst=0.7, length=30, replicates=6),
-        ft.simulate(hurst=0.3, prob=0.1, length=30, replicates=6),
+        ft.simulate(hurst=0.05, prob=0.1, length=30, replicates=20),
     )
     fit = ft.fit({"easy": easy, "hard": hard}, target_ess=250, chains=8, warmup=200, draws=10, progress=False)
     table = fit.summary().loc["hurst"]
     assert (table["ess_bulk"] >= 250).all()
     assert (table["r_hat"] < 1.01).all()
     assert fit.posterior["thin"].sel(series="hard") > fit.posterior["thin"].sel(series="easy")
+
+
+def test_without_a_target_a_series_runs_on_until_it_has_converged(quick):
+    events = {"easy": ft.simulate(hurst=0.7, length=30, replicates=6), "silent": np.zeros((6, 30))}
+    options = {"chains": 4, "warmup": 200, "draws": 250}
+    with pytest.warns(ft.FrapWarning, match="no events"):
+        fixed, extended = quick(events, max_iterations=250, **options), quick(events, **options)
+    assert fixed.diagnostics()["converged"].tolist() == [True, False]
+    assert extended.diagnostics()["converged"].all()
+    assert (extended.posterior["thin"] > 1).to_numpy().tolist() == [False, True]
+    assert extended.posterior.sizes == fixed.posterior.sizes
+
+
+@pytest.mark.parametrize(("apart", "thin", "stops"), [(0, 1, True), (1, 1, False), (1, 8, True), (20, 1, True)])
+def test_a_run_stops_where_convergence_is_out_of_reach(apart, thin, stops):
+    prob = np.random.default_rng(0).normal(size=(4, 250, 1)) + apart * (np.arange(4) == 0)[:, None, None]
+    posterior = xr.Dataset({"prob": (("chain", "draw", "interval"), prob)}, {"thin": thin})
+    assert converged_or_out_of_reach(posterior) is stops
 
 
 def test_an_extended_run_is_the_longer_run_thinned(events, quick):

@@ -15,3 +15,9 @@ def carrying_only(monkeypatch):
         return Pace(1, 1, others, others, 0, noise_every=0, carry_noise_every=1, carry_mean_every=1)
 
     monkeypatch.setattr("frap_torch.sampler.chains.choose_pace", pace)
+
+
+@pytest.fixture
+def mostly_quiet(monkeypatch):
+    """A pace at which the quiet step does most of the moving of the trend and the weights."""
+    monkeypatch.setattr("frap_torch.sampler.chains.choose_pace", lambda *_: Pace(1, 1, 6, 6, quiet_every=1))

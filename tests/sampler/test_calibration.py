@@ -17,9 +17,9 @@ QUICK = {"data_sets": 120, "length": 16, "warmup": 200, "draws": 150}
 THOROUGH = {"data_sets": 400, "length": 30, "warmup": 300, "draws": 300}
 
 
-def sample(inputs, size, **settings):
-    settings = Settings(chains=2, warmup=size["warmup"], draws=size["draws"], **settings)
-    return run_job(Job(inputs, settings, None, Execution(device="cpu", progress=False, cores=1)))
+def sample(inputs, size, covariates=None, groups=None, **settings):
+    settings = Settings(chains=2, warmup=size["warmup"], draws=size["draws"], max_iterations=size["draws"], **settings)
+    return run_job(Job(inputs, settings, None, Execution(device="cpu", progress=False, cores=1), covariates, groups))
 
 
 def draw_values(noise, rng):
@@ -75,7 +75,30 @@ def check_ranks(fit, values, mean, amplitude, scale):
     assert_calibrated(quantities)
 
 
-def check_mixed(size, trend, profiles, gaps):
+def check_effects(size, noise):
+    """A covariate by interval, one by replicate, and three groups."""
+    rng, count, length, groups = np.random.default_rng(0), size["data_sets"], size["length"], np.arange(6) % 3
+    covariates = {"wind": rng.normal(size=(6, length)), "moon": rng.normal(size=6)}
+    columns = np.stack([np.broadcast_to((x - x.mean()).reshape(6, -1), (6, length)) for x in covariates.values()], -1)
+    effects, group_sd = rng.normal(size=(count, 2)) / columns.std((0, 1)), 0.5 * np.exp(rng.normal(size=count))
+    by_group, values = group_sd[:, None] * rng.normal(size=(count, 3)), [draw_values(noise, rng) for _ in effects]
+    mean, amplitude, scale = map(np.array, zip(*(dense.draw_trend("rate", length, rng) for _ in values), strict=True))
+    whole = mean[:, None] + np.einsum("rip,sp->sri", columns, effects) + by_group[:, groups, None]
+    events = np.stack([dense.draw_events(noise, *truth, 1, rng)[:, 0] for truth in zip(values, whole, strict=True)])
+    (fit,) = sample([events], size, covariates, groups, noise=noise)
+    check_ranks(fit, np.array(values), mean, amplitude, scale)
+    draws = {name: x.to_numpy() for name, x in fit.posterior.transpose("series", ...).items()}
+    assert_calibrated(
+        {
+            **{name: (effects[:, k], draws["effects"][..., k]) for k, name in enumerate(covariates)},
+            "size of effect": (abs(effects[:, 0]), abs(draws["effects"][..., 0])),
+            "group": (by_group[:, 0], draws["group_effects"][..., 0]),
+            "group_sd": (np.log(group_sd), np.log(draws["group_sd"])),
+        }
+    )
+
+
+def check_mixed(size, trend, profiles, gaps, levels=False):
     """On quantities that do not depend on the profiles' labels."""
     rng, length, series, scale = np.random.default_rng(0), size["length"], 4, 0.5
     inputs, truths = [], []
@@ -84,15 +107,15 @@ def check_mixed(size, trend, profiles, gaps):
         weights = rng.dirichlet(np.ones(profiles), 200)
         weights = weights[rng.random(200) < np.exp(-(weights**2).sum(1) / (2 * scale**2))][:series]
         hurst, mean = draw_values("fgn", rng), weights @ np.array(curves)
+        if levels:
+            mean += 1.5 * rng.normal(size=(series, 1)) - mean.mean(1, keepdims=True)
         events = dense.draw_events("fgn", hurst, mean, 3, rng)
         inputs.append(with_gaps(events, rng) if gaps else events)
         truths.append(invariants(hurst, mean, weights, np.array(amplitudes)))
     found = []
-    for fit in sample(inputs, size, trend=trend, profiles=profiles, weight_scale=scale):
-        hurst, weights, curves, amplitudes = (
-            fit.posterior[name].to_numpy() for name in ("hurst", "weights", "profiles", "amplitude")
-        )
-        found.append(invariants(hurst, weights @ curves, weights, amplitudes))
+    for fit in sample(inputs, size, trend=trend, profiles=profiles, weight_scale=scale, series_levels=levels):
+        hurst, weights, amplitudes = (fit.posterior[name].to_numpy() for name in ("hurst", "weights", "amplitude"))
+        found.append(invariants(hurst, fit.trend().to_numpy(), weights, amplitudes))
     assert_calibrated({name: ([t[name] for t in truths], [f[name] for f in found]) for name in truths[0]})
 
 
@@ -134,6 +157,16 @@ def test_rare_events_are_calibrated_thoroughly(noise, rate):
     check_rare(THOROUGH | {"data_sets": 300, "length": 60}, noise, rate, replicates=10)
 
 
+def test_effects_are_calibrated():
+    check_effects(QUICK | {"data_sets": 80}, "fgn")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", ["fgn", "layered"])
+def test_effects_are_calibrated_thoroughly(noise):
+    check_effects(THOROUGH | {"data_sets": 300}, noise)
+
+
 def test_mixed_is_calibrated():
     check_mixed(QUICK | {"data_sets": 80}, "rate", 2, gaps=True)
 
@@ -153,6 +186,8 @@ def test_fit_is_calibrated_thoroughly(trend, noise, gaps, dtype):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("trend", "gaps"), [("rate", False), ("paper", True)])
-def test_mixed_is_calibrated_thoroughly(trend, gaps):
-    check_mixed({"data_sets": 200, "length": 16, "warmup": 300, "draws": 300}, trend, 3, gaps)
+@pytest.mark.parametrize(
+    ("trend", "gaps", "levels"), [("rate", False, False), ("paper", True, False), ("rate", False, True)]
+)
+def test_mixed_is_calibrated_thoroughly(trend, gaps, levels):
+    check_mixed({"data_sets": 200, "length": 16, "warmup": 300, "draws": 300}, trend, 3, gaps, levels)

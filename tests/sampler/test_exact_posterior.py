@@ -38,7 +38,7 @@ def draw_trends(trend, count, rng):
 
 
 @cache
-def prior_draws(trend, noise, profiles, flat):
+def prior_draws(trend, noise, profiles, flat, levels):
     """Parameters, and events for two series of two replicates."""
     rng, count, lag = np.random.default_rng(0), 600_000, np.arange(LENGTH)
     value = rng.uniform(0.5, 0.999, (count, 1)) if flat else expit(rng.normal(size=(count, 1)))
@@ -56,6 +56,8 @@ def prior_draws(trend, noise, profiles, flat):
     weights = rng.dirichlet(np.ones(profiles), (count, 2))
     keep = rng.random(count) < np.exp(-((weights**2).sum((1, 2)) - 2 / profiles) / (2 * 0.5**2))
     mean = weights @ curves
+    if levels:
+        mean += 1.5 * rng.normal(size=(count, 2, 1)) - mean.mean(-1, keepdims=True)
     events = mean[:, :, None] + (rng.normal(size=(count, 4, LENGTH)) @ root.mT).reshape(count, 2, 2, LENGTH) > 0
     found = features(value, mean[:, 0], amplitude.sum(1), scale.sum(1), weights)
     return found[keep], events[keep]
@@ -107,9 +109,14 @@ def test_the_carrying_steps_match_rejection_sampling(trend, noise, events, dtype
     check_moments(trend, noise, events, dtype)
 
 
-def check_moments(trend, noise, events, dtype, flat=False):
+@pytest.mark.parametrize("levels", [False, True])
+def test_the_quiet_step_matches_rejection_sampling(levels, mostly_quiet):
+    check_moments("rate", "fgn", MIXED, "float32", levels=levels)
+
+
+def check_moments(trend, noise, events, dtype, flat=False, levels=False):
     mixed = events.ndim == 3
-    drawn, simulated = prior_draws(trend, noise, 2 if mixed else 1, flat)
+    drawn, simulated = prior_draws(trend, noise, 2 if mixed else 1, flat, levels)
     observed = events.reshape(-1, *events.shape[-2:])[:, :2]
     exact = drawn[((simulated[:, : len(observed)] == observed) | np.isnan(observed)).all((1, 2, 3))]
 
@@ -118,9 +125,11 @@ def check_moments(trend, noise, events, dtype, flat=False):
         "chains": 96,
         "warmup": 200,
         "draws": 400,
+        "max_iterations": 400,
         "priors": {"hurst": dist.Uniform(0.5, 0.999)} if flat else None,
     }
-    fit = ft.fit_mixed(events, 2, weight_scale=0.5, **options) if mixed else ft.fit(events[None], **options)
+    options |= {"weight_scale": 0.5, "series_levels": levels} if mixed else {}
+    fit = ft.fit_mixed(events, 2, **options) if mixed else ft.fit(events[None], **options)
     posterior = fit.posterior
     sampled = features(
         np.stack([posterior[name].to_numpy().reshape(96, -1) for name in dense.VARIABLES[noise]], -1),

@@ -13,7 +13,15 @@ from scipy.special import logit
 from frap_torch.analysis.compare.bayes_factor import LEAST_DRAWS, ratio_of, savage_dickey
 from frap_torch.analysis.memory.layers import Layers
 from frap_torch.errors import FrapError
-from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS, convergence, ess, meets_target, rhat
+from frap_torch.inference.results.diagnostics import (
+    MAX_RHAT,
+    MIN_ESS,
+    MOST_THINNING,
+    convergence,
+    ess,
+    meets_target,
+    rhat,
+)
 
 LONG, NOT_LONG, CANNOT_TELL, TOO_FEW = VERDICTS = ("long", "not long", "cannot tell", "too few events")
 LEAST_EVENTS = 10  # and as many intervals without one
@@ -21,7 +29,6 @@ FOR_LONG, AGAINST_LONG = 10.0, 1 / 3  # Bayes factors
 LAG, NEGLIGIBLE, SURE = 10, 0.03, 0.95  # the long layer is negligible if at this lag it is under this, this surely
 ERRORS = 2.0  # Monte Carlo errors that are allowed for
 PRECISE_FACTOR, PRECISE_CHANCE = 0.1, 0.006  # with errors this small, a value on a threshold is left where it lies
-MOST_THINNING = 8  # the cap on a run, in multiples of `draws`
 
 
 def has_enough_events(values: np.ndarray) -> np.ndarray:

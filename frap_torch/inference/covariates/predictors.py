@@ -90,7 +90,7 @@ class Predictors:
             members = spread_over(self.groups, events) == np.array(self.group_labels, dtype=object)
             by_replicate[:, fixed - varying :] = torch.from_numpy(members).mT
         sds = (1.0,) * len(self.columns) + (LEVEL_SD,) * levels
-        return Design(by_interval[None], by_replicate[None], sds, len(self.group_labels))
+        return Design(by_interval[None], by_replicate[None], sds, len(self.group_labels), fixed - 1 if levels else None)
 
     def describe(self) -> str:
         """A short text that changes with any name or value. Empty if there are none."""

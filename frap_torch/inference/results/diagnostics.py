@@ -17,6 +17,8 @@ CURVE_POINTS = 6  # intervals at which each curve is monitored
 MAX_RHAT, MIN_ESS = 1.05, 100  # beyond these a fit has not converged
 TARGETED = ("mean_prob", "weights", "effects")  # what a target ESS applies to, beside the noise's focus
 TARGET_RHAT = 1.01
+MOST_THINNING = 8  # the cap on a run without a target, in multiples of `draws`
+TRIAL_DRAWS = 250  # a run with fewer is only a trial, and is not extended without a target
 
 
 def scalars(posterior: xr.Dataset) -> list[str]:
@@ -87,6 +89,12 @@ def convergence(posterior: xr.Dataset) -> dict[str, float | str | bool]:
         "slowest": str(names[varies][sizes.argmin()]),
         "converged": bool(ratios.max() < MAX_RHAT and sizes.min() >= MIN_ESS),
     }
+
+
+def converged_or_out_of_reach(posterior: xr.Dataset) -> bool:
+    """Whether one model has converged, or is so far from it that `MOST_THINNING` would not get it there."""
+    found, room = convergence(posterior), MOST_THINNING // int(posterior["thin"].max())
+    return bool(found["converged"]) or room <= 1 or not room * float(found["ess"]) >= MIN_ESS
 
 
 def meets_target(posterior: xr.Dataset, target_ess: int) -> bool:

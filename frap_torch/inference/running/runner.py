@@ -19,7 +19,12 @@ from frap_torch.inference.cores.team import Team
 from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.job import Job
 from frap_torch.inference.limits import memory_needed
-from frap_torch.inference.results.diagnostics import meets_target, separate_models
+from frap_torch.inference.results.diagnostics import (
+    TRIAL_DRAWS,
+    converged_or_out_of_reach,
+    meets_target,
+    separate_models,
+)
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.running.assembly import label_results
 from frap_torch.inference.running.checkpoint import checkpoint_device, read_checkpoint, write_checkpoint
@@ -27,6 +32,7 @@ from frap_torch.inference.running.groups import Draws, Group, form_groups, joine
 from frap_torch.inference.running.interrupts import STOP_SIGNALS, HeldSignals
 from frap_torch.inference.running.stretches import Stretches
 from frap_torch.inference.running.turns import Turns
+from frap_torch.inference.settings import Settings
 from frap_torch.sampler.grouping import FIXED_COST
 
 Rule = Callable[[xr.Dataset], bool]
@@ -38,19 +44,23 @@ def run_job(job: Job, finished: Rule | None = None) -> list[Fit]:
     """One result for each of the job's inputs. After Ctrl-C they are partial; before any draw, it is re-raised.
 
     `finished` says whether the posterior of one data set, as `separate_models` gives it, may stop. One that may not
-    runs for as long again, up to `max_iterations`. By default it is `meets_target`, if there is a `target_ess`. It may
-    be called in a worker, and again after resuming, so its answer must follow from the posterior alone.
+    runs for as long again, up to `max_iterations`. It may be called in a worker, and again after resuming, so its
+    answer must follow from the posterior alone.
     """
-    if finished is None and job.settings.target_ess is not None:
-        finished = partial(meets_target, target_ess=job.settings.target_ess)
     try:
-        runner = Runner(job, finished)
+        runner = Runner(job, finished or _usual_rule(job.settings))
         whole = runner.advance()
         if not whole and runner.least_iteration() <= job.settings.warmup:
             raise KeyboardInterrupt
         return runner.results(partial=not whole)
     except torch.OutOfMemoryError as error:
         raise FrapError(f"{job.device} ran out of memory. Lower chains, or fit fewer series at a time.") from error
+
+
+def _usual_rule(settings: Settings) -> Rule | None:
+    if settings.target_ess is not None:
+        return partial(meets_target, target_ess=settings.target_ess)
+    return converged_or_out_of_reach if settings.draws >= TRIAL_DRAWS else None
 
 
 def _judge(finished: Rule, job: Job, draws: Draws) -> bool:

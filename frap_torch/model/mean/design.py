@@ -25,6 +25,7 @@ class Design:
     by_replicate: Tensor  # (batch, series, column, replicate)
     sds: tuple[float, ...]
     groups: int
+    level: int | None = None  # which column is the series' level, a constant 1
 
     @property
     def size(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -13,7 +14,28 @@ from frap_torch.sampler.state import State, choose
 from frap_torch.sampler.steps.trend import Conditional, Evidence, condition
 
 
-def simplex_sweep(weights: Tensor, precision: Tensor, linear: Tensor, random: Random) -> Tensor:
+class Followers(NamedTuple):
+    """Latents that move with the weights, and may not change sign."""
+
+    shift: Tensor  # (..., profile, interval): for a unit of each weight
+    down: Tensor  # (..., interval): how far they can move
+    up: Tensor
+
+    def limits(self, to: int, source: int) -> tuple[Tensor, Tensor]:
+        """The least and the most weight that can be moved."""
+        shift = self.shift[..., to, :] - self.shift[..., source, :]
+        rising, falling = shift / self.up.clamp(min=1e-12), shift / self.down.clamp(min=1e-12).neg_()
+        return -1 / rising.minimum(falling).amin(-1).abs_(), 1 / rising.maximum(falling).amax(-1).abs_()
+
+    def after(self, to: int, source: int, moved: Tensor) -> Followers:
+        """With what room is left."""
+        shift = (self.shift[..., to, :] - self.shift[..., source, :]) * moved.unsqueeze(-1)
+        return Followers(self.shift, self.down + shift, self.up - shift)
+
+
+def simplex_sweep(
+    weights: Tensor, precision: Tensor, linear: Tensor, random: Random, followers: Followers | None = None
+) -> Tensor:
     """One exact draw along each edge direction, for the density exp(linear'w - w' precision w / 2) on the simplex.
 
     Shapes: weights and linear (..., profile), precision (..., profile, profile).
@@ -24,10 +46,14 @@ def simplex_sweep(weights: Tensor, precision: Tensor, linear: Tensor, random: Ra
         sd = (along[..., to] - along[..., source]).rsqrt()
         mean = (linear[..., to] - linear[..., source] - (along * weights).sum(-1)) * sd**2
         least, most = -weights[..., to], weights[..., source]
+        if followers is not None:
+            lower, upper = followers.limits(to, source)
+            least, most = least.maximum(lower), most.minimum(upper)
         score = normal_between((least - mean) / sd, (most - mean) / sd, random.open_uniform(mean))
         moved = (mean + sd * score).clamp(least, most)
         weights[..., to] += moved
         weights[..., source] -= moved
+        followers = followers and followers.after(to, source, moved)
     return weights
 
 

@@ -14,6 +14,7 @@ from frap_torch.sampler.state import Data, Model, State, choose
 from frap_torch.sampler.tries import WIDENING, choose_try, scatter, standardised
 
 OVERRELAXATION = -0.8  # the correlation between old and new coefficients, each standardised by its conditional
+NEAR, FAR = (1 / 2, WIDENING), (1 / 8, 1.5)  # how often a kernel's tries are not independent, and their widening
 
 
 class Metric(Protocol):
@@ -91,12 +92,12 @@ def update_kernel(
 ) -> tuple[Conditional, Conditional]:
     """Try `count` new values of one profile's kernel, in place. Returns the conditional before and after.
 
-    Half of the time the tries are independent. Otherwise they lie at a random distance, because the conditional can
-    be far narrower in one part of the posterior than in another.
+    The tries are independent, or else lie at a random distance, because the conditional can be far narrower in one
+    part of the posterior than in another. Several tries can afford to miss, so they go further.
     """
-    batch = len(state.kernel)
-    centre, spread = tuning.kernel_centre[:, profile], WIDENING * tuning.kernel_spread[:, profile]
-    angle = random.uniform(state.kernel[:, :1, :1]).mul_(math.pi).clamp_(max=math.pi / 2)
+    batch, (near, widening) = len(state.kernel), FAR if count > 2 else NEAR
+    centre, spread = tuning.kernel_centre[:, profile], widening * tuning.kernel_spread[:, profile]
+    angle = random.uniform(state.kernel[:, :1, :1]).mul_(math.pi / 2 / near).clamp_(max=math.pi / 2)
     steps = random.normal(angle, (batch, count + 1, 2)).mul_(angle.sin())
     points = scatter(standardised(state.kernel[:, profile], centre, spread), angle.cos(), steps)
     values = torch.baddbmm(centre.unsqueeze(1), points, spread.mT).transpose(0, 1)
