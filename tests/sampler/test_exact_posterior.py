@@ -18,6 +18,7 @@ ALTERNATING = np.array([[1, 0, 1, 0, 1], [0, 1, 0, NAN, NAN]])
 DUTY_CYCLE = np.array([[1, NAN, 1, NAN, 1], [0, NAN, 0, NAN, 0]])
 DAYS_DIFFER = np.array([[1, 1, 1, 1, 1], [0, 0, 0, 0, 0]])
 MIXED = np.array([[[1, 1, NAN, 0, NAN], [NAN] * 5], [[0, NAN, 0, NAN, NAN], [0, NAN, NAN, NAN, NAN]]])
+PARTLY_QUIET = np.array([[[0, NAN, NAN, NAN, 1], [NAN] * 4 + [0]], [[1, NAN, NAN, NAN, NAN], [0, NAN, NAN, NAN, NAN]]])
 
 
 def draw_trends(trend, count, rng):
@@ -111,7 +112,7 @@ def test_the_carrying_steps_match_rejection_sampling(trend, noise, events, dtype
 
 @pytest.mark.parametrize("levels", [False, True])
 def test_the_quiet_step_matches_rejection_sampling(levels, mostly_quiet):
-    check_moments("rate", "fgn", MIXED, "float32", levels=levels)
+    check_moments("rate", "fgn", PARTLY_QUIET, "float32", levels=levels)
 
 
 def check_moments(trend, noise, events, dtype, flat=False, levels=False):
