@@ -45,7 +45,7 @@ def inputs_from(cfg: DictConfig) -> Inputs:
     in_table = name is not None and name not in ("site", "replicate")
     try:
         covariates = {} if path is None else _read(str(path), events, options, name if in_table else None)
-        groups = _take_column(name, covariates) if in_table else name
+        groups = _take_column(str(name), covariates) if in_table else name
         events, found = checked_predictors(events, covariates, groups, settings.reference, settings.missing_covariates)
     except FrapError as error:
         if path is None:

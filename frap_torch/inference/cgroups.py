@@ -31,7 +31,7 @@ def _numbers(folder: Path, *names: str) -> list[int]:
     return []
 
 
-def _memory_in_use(folder: Path) -> int:
+def _bytes_in_use(folder: Path) -> int:
     """By all the group's processes, without the cache of files, which the kernel gives up when it must."""
     with suppress(OSError, ValueError, KeyError):
         counts = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
@@ -39,10 +39,10 @@ def _memory_in_use(folder: Path) -> int:
     return psutil.Process().memory_info().rss
 
 
-def memory_left() -> float:
+def bytes_left() -> float:
     """Bytes until the nearest limit is reached. Infinite without one."""
     left = [
-        max(0, limit - _memory_in_use(folder))
+        max(0, limit - _bytes_in_use(folder))
         for folder in _folders("memory")
         for limit in _numbers(folder, "memory.max") or _numbers(folder, "memory.limit_in_bytes")
     ]

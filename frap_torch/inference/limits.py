@@ -14,7 +14,7 @@ MAX_LATENTS = 2_000_000_000  # series x replicates x intervals x chains
 GB = 1e9
 
 
-def memory_needed(shape: tuple[int, ...], settings: Settings, columns: tuple[int, int] = (0, 0)) -> tuple[float, float]:
+def bytes_needed(shape: tuple[int, ...], settings: Settings, columns: tuple[int, int] = (0, 0)) -> tuple[float, float]:
     """Upper estimates in bytes, for events (data set, series, replicate, interval): to sample, and for the result.
 
     `columns` counts those of the design that change within a replicate, and all of them.
@@ -34,12 +34,12 @@ def memory_needed(shape: tuple[int, ...], settings: Settings, columns: tuple[int
     return latents + matrices + tables, 2.5 * number * batch * settings.draws * per_draw  # saving makes a copy
 
 
-def available_memory(device: torch.device) -> float:
+def free_bytes(device: torch.device) -> float:
     """Free bytes on the device. On the CPU this respects the limit of a container or a cluster job."""
     if device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
-    return min(psutil.virtual_memory().available, cgroups.memory_left())
+    return min(psutil.virtual_memory().available, cgroups.bytes_left())
 
 
 def check_limits(
@@ -61,11 +61,11 @@ def check_limits(
             f"Series x replicates x intervals x chains is {latents:,}, and the limit is {MAX_LATENTS:,}. "
             "Lower chains, or fit fewer series at a time."
         )
-    sampling, result = memory_needed(shape, settings, columns)
+    sampling, result = bytes_needed(shape, settings, columns)
     host = torch.device("cpu")
     needs = {host: sampling + result} if device == host else {device: sampling, host: result}
     for place, needed in needs.items():
-        if needed > (free := available_memory(place)):
+        if needed > (free := free_bytes(place)):
             lower = "draws or chains" if place == host and result > sampling else "chains"
             raise FrapError(
                 f"This fit needs about {needed / GB:,.1f} GB on {place}, and {free / GB:,.1f} GB is free. "

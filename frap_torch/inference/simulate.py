@@ -15,7 +15,7 @@ from frap_torch.errors import FrapError
 from frap_torch.inference.covariates.known_effects import ARGUMENTS, known_term
 from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import DIMS, as_events, from_model
-from frap_torch.inference.limits import GB, available_memory
+from frap_torch.inference.limits import GB, free_bytes
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.circulant import draw_noise
 from frap_torch.model.noise import choose_noise
@@ -87,7 +87,7 @@ def simulate(
             f"length is {length} and series is {series}. Give one value per series and per interval."
         ) from None
     place = resolve_device(device)
-    needed, free = BYTES_PER_INTERVAL * trend.size * replicates, available_memory(place)
+    needed, free = BYTES_PER_INTERVAL * trend.size * replicates, free_bytes(place)
     if needed > free:
         raise FrapError(
             f"This needs about {needed / GB:,.1f} GB, and {free / GB:,.1f} GB is free. "

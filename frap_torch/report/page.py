@@ -105,7 +105,8 @@ def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
 
 def number(value: float, pattern: str = ".2f") -> str:
     """A number for a table, or a dash for NaN."""
-    return "\N{EN DASH}" if math.isnan(value) else format(value, f"z{pattern}")
+    sign = "+" * pattern.startswith("+")
+    return "\N{EN DASH}" if math.isnan(value) else format(value, f"{sign}z{pattern.removeprefix(sign)}")
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

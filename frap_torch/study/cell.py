@@ -13,7 +13,7 @@ import numpy as np
 from frap_torch.analysis.compare.dic import LEAST_DRAWS
 from frap_torch.errors import FrapError
 from frap_torch.inference.job import Job
-from frap_torch.inference.limits import GB, MAX_LATENTS, memory_needed
+from frap_torch.inference.limits import GB, MAX_LATENTS, bytes_needed
 from frap_torch.inference.settings import Execution, Settings, completed, positive_number, whole_number
 from frap_torch.study.design import Design, digest
 
@@ -70,7 +70,7 @@ class Cell:
     def batch_size(self) -> int:
         """Data sets in a batch. Draws depend on it, so it follows from `batch_gb` and never from the free memory."""
         shape = (self.design.series, self.design.replicates, self.design.length)
-        one, two = (sum(memory_needed((count, *shape), self.settings)) for count in (1, 2))
+        one, two = (sum(bytes_needed((count, *shape), self.settings)) for count in (1, 2))
         fitting = 1 + (self.batch_gb * GB - one) // (two - one)
         most = max(1, min(fitting, MAX_LATENTS // (math.prod(shape) * self.settings.chains)))
         return math.ceil(self.data_sets / math.ceil(self.data_sets / most))

@@ -59,12 +59,12 @@ def system(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_limits_are_read_and_a_fit_beyond_them_is_refused(system, name):
     system(*SYSTEMS[name])
-    assert (cgroups.memory_left(), cgroups.cpu_quota()) == (4000, 2.5)
+    assert (cgroups.bytes_left(), cgroups.cpu_quota()) == (4000, 2.5)
     with pytest.raises(ft.FrapError, match=r"0\.0 GB is free"):
         ft.fit(np.eye(8), device="cpu")
 
 
 def test_without_cgroups_there_is_no_limit(system):
-    assert (cgroups.memory_left(), cgroups.cpu_quota()) == (math.inf, math.inf)
+    assert (cgroups.bytes_left(), cgroups.cpu_quota()) == (math.inf, math.inf)
     system("nonsense", {})
-    assert (cgroups.memory_left(), cgroups.cpu_quota()) == (math.inf, math.inf)
+    assert (cgroups.bytes_left(), cgroups.cpu_quota()) == (math.inf, math.inf)

@@ -92,7 +92,7 @@ def test_batches_are_even_and_fit_the_budget_whatever_memory_is_free(monkeypatch
     parts = batches(cell.record())
     assert len(parts) > 1
     assert [number for part in parts for number in part] == list(range(100))
-    assert sum(limits.memory_needed((len(parts[0]), 1, 50, 90), cell.settings)) <= 0.3e9
-    assert sum(limits.memory_needed((math.ceil(100 / (len(parts) - 1)), 1, 50, 90), cell.settings)) > 0.3e9
-    monkeypatch.setattr(limits, "available_memory", lambda device: 1)
+    assert sum(limits.bytes_needed((len(parts[0]), 1, 50, 90), cell.settings)) <= 0.3e9
+    assert sum(limits.bytes_needed((math.ceil(100 / (len(parts) - 1)), 1, 50, 90), cell.settings)) > 0.3e9
+    monkeypatch.setattr(limits, "free_bytes", lambda device: 1)
     assert batches(cell.record()) == parts

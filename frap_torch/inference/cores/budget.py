@@ -13,10 +13,10 @@ import torch
 
 from frap_torch.inference import cgroups
 from frap_torch.inference.cores.choice import chosen_cores
-from frap_torch.inference.limits import GB, available_memory
+from frap_torch.inference.limits import GB, free_bytes
 from frap_torch.inference.settings import whole_number
 
-WORKER_MEMORY = 0.4 * GB  # an interpreter with the package imported
+WORKER_BYTES = 0.4 * GB  # an interpreter with the package imported
 
 
 def usable_cores(asked: int | None = None) -> int:
@@ -47,7 +47,7 @@ def _slurm_cores() -> float:
 
 def affordable_workers(each: float = 0, reserved: float = 0) -> int:
     """How many workers fit in the free memory, less `reserved` bytes, if the work takes `each` bytes in each."""
-    return max(0, int((available_memory(torch.device("cpu")) - reserved) // (WORKER_MEMORY + each)))
+    return max(0, int((free_bytes(torch.device("cpu")) - reserved) // (WORKER_BYTES + each)))
 
 
 @contextmanager

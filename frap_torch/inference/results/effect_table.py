@@ -24,8 +24,8 @@ def effect_table(posterior: xr.Dataset, events: xr.DataArray, predictors: Predic
     """See `Fit.effects`."""
     names, rows = [str(x) for x in events["series"].to_numpy()] if "series" in events.dims else ["all"], []
     for index, name in enumerate(names):
-        one = (part.isel(series=index, missing_dims="ignore") for part in (posterior, events))
-        rows += [{"series": name} | row for row in _rows(*one, predictors.of_series(index))]
+        draws, own = (part.isel(series=index, missing_dims="ignore") for part in (posterior, events))
+        rows += [{"series": name} | row for row in _rows(draws, own, predictors.of_series(index))]
     return pd.DataFrame(rows).set_index(["series", "kind", "name"])
 
 

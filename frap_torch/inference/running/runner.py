@@ -18,7 +18,7 @@ from frap_torch.inference.cores.budget import affordable_workers, thread_count, 
 from frap_torch.inference.cores.team import Team
 from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.job import Job
-from frap_torch.inference.limits import memory_needed
+from frap_torch.inference.limits import bytes_needed
 from frap_torch.inference.results.diagnostics import (
     TRIAL_DRAWS,
     converged_or_out_of_reach,
@@ -86,8 +86,8 @@ class Runner:
         self._workers = min(cores, len(groups)) - 1
         if self._workers:
             largest = (max(len(one.data_sets) for one in groups), *job.values.shape[1:])
-            each = memory_needed(largest, job.settings, job.columns)[0]
-            whole = sum(memory_needed(job.values.shape, job.settings, job.columns))
+            each = bytes_needed(largest, job.settings, job.columns)[0]
+            whole = sum(bytes_needed(job.values.shape, job.settings, job.columns))
             self._workers = min(self._workers, affordable_workers(each, whole))
         if stored:
             log.info("Resuming from %s at iteration %d.", self._path, self._position()[0])

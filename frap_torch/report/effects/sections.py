@@ -134,7 +134,7 @@ def _cautions(effects: Effects) -> list[Text]:
 
 def _covariate_table(name: str, rows: pd.DataFrame) -> Table:
     header = ["Series", "Probit effect, per unit", "Values", "Event probability", "Change"]
-    cells = [
+    cells: list[list[str | Cell]] = [
         [
             str(series),
             Cell(number(row["effect"], "+.3g"), "" if row["converged"] else "warn", detail=_interval(row, "", "+.3g")),
@@ -159,9 +159,10 @@ def _side_by_side(effects: Effects, panels: int | None) -> list[Block]:
         for index, name in enumerate(names):
             ax = plots.draw_groups(by_series[name], figure.add_subplot(down, across, index + 1))
             ax.tick_params(labelleft=index % across == 0)
-            ax.set_title(title := style.plain(name), size="medium", **style.as_text([title]))
+            title = style.plain(name)
+            ax.set_title(title, size="medium", **style.as_text([title]))
         blocks += [picture(figure, f"The event probability by {what}", title=f"By {what}"), Text(note)]
-    cells = [
+    cells: list[list[str | Cell]] = [
         [
             series,
             str(group),

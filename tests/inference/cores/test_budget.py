@@ -58,7 +58,7 @@ def test_quotas_chosen_threads_and_sweeps_limit_them(monkeypatch, owner, name, v
 
 
 def test_workers_must_fit_in_memory(monkeypatch):
-    monkeypatch.setattr(budget, "available_memory", lambda device: 3.1e9)
+    monkeypatch.setattr(budget, "free_bytes", lambda device: 3.1e9)
     assert [budget.affordable_workers(0.6e9, reserved) for reserved in (0, 1e9, 4e9)] == [3, 2, 0]
 
 
