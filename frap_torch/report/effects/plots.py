@@ -33,7 +33,8 @@ def draw_changes(rows: pd.DataFrame, ax: Axes) -> Axes:
     clear = ((rows["lower"] > 0) | (rows["upper"] < 0)).to_numpy()
     _intervals(ax, rows, "change", np.where(clear, style.BLUE, style.GREY).tolist(), 0.0)
     spans = {span_text(row) for _, row in rows.iterrows()}
-    label = f"Change in the event probability, as it goes {spans.pop() if len(spans) == 1 else 'from a low to a high value'}"
+    span = spans.pop() if len(spans) == 1 else "from a low to a high value"
+    label = f"Change in the event probability, as it goes {span}"
     ax.set_xlabel(label := style.plain(label, 100), **style.as_text([label]))
     return ax
 
