@@ -23,7 +23,8 @@ def clean(text: str) -> str:
 
 def fold(name: str) -> str:
     """The form under which two spellings of one name are equal."""
-    return clean(name).casefold().replace("\u2019", "'")
+    folded = unicodedata.normalize("NFKC", clean(name)).casefold().replace("\u2019", "'")
+    return folded[:-1] if folded[-2:-1].isalpha() and folded[-1] == "." else folded
 
 
 def natural(name: str) -> tuple[list[str | tuple[int, str]], str]:

@@ -21,6 +21,24 @@ from frap_torch.model.covariance.tabulation import chebyshev_terms, circulant_be
 from frap_torch.model.noise.family import Sampled
 
 
+class Symmetric:
+    """A series of symmetric matrices, kept as triangles. With few chains, reading a table is most of using it."""
+
+    def __init__(self, series: Tensor, device: torch.device) -> None:
+        self._size = size = series.shape[-1]
+        rows, columns = torch.triu_indices(size, size, device="cpu")
+        places = torch.zeros(size, size, dtype=torch.long, device="cpu")
+        places[rows, columns] = places[columns, rows] = torch.arange(len(rows), device="cpu")
+        self.triangles, self._places = series[:, rows, columns].contiguous().to(device), places.flatten().to(device)
+        self.upper = (size * rows + columns).to(device)  # where a triangle lies in a flattened matrix
+        self.counts = (2 - (rows == columns).double()).to(device)  # how often each of its entries is in the matrix
+
+    def at(self, terms: Tensor, dtype: torch.dtype = torch.float64) -> Tensor:
+        """(batch, term) -> (batch, size, size)."""
+        triangles = torch.mm(terms, self.triangles).to(dtype)
+        return triangles.gather(1, self._places.expand(len(terms), -1)).view(-1, self._size, self._size)
+
+
 class Transformed(NamedTuple):
     """Rows (batch, group, row, interval), ready for `between`."""
 
@@ -50,7 +68,7 @@ class TabulatedCovariance(Covariance):
         return bulk.add_(rows.ends @ self.core.unsqueeze(1) @ rows.ends.mT).div_(self.white_sd.square().unsqueeze(1))
 
     def gram(self) -> Tensor:
-        return torch.mm(self.terms, self.table.gram.flatten(1)).view(-1, *self.table.gram.shape[1:])
+        return self.table.gram.at(self.terms)
 
     def log_density(self, x: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
         power, ends = self.table.power(x).mul_(self.table.multiplicity), x @ self.table.edges
@@ -71,14 +89,14 @@ class CovarianceTable(Covariances):
         waves, ends = real_waves(basis.T, self.size), basis.T @ table.edges
         gram = torch.stack([circulant_between(waves, symbol) for symbol in table.symbol]) + ends @ table.core @ ends.T
         by_power = (table.symbol * parseval_weights(self.size)).repeat_interleave(2, 1)
-        self._symbol, self._core = (table.symbol / self.size).to(device), table.core.flatten(1).to(device)
-        self._quadratic = torch.cat([by_power, table.core.flatten(1)], 1).T.contiguous().to(device)
+        self._symbol, self._core = (table.symbol / self.size).to(device), Symmetric(table.core, device)
+        self._quadratic = torch.cat([by_power.to(device), self._core.triangles * self._core.counts], 1).T
         self._log_embedding = table.log_embedding.to(device)
         self._orders = torch.arange(len(table.logdet), dtype=torch.float64, device=device)
         self._alternating = alternating_signs(self._log_embedding.shape[1], device)
         self._wave_sds = wave_variances(self._log_embedding.shape[1], device).sqrt().to(dtype)
         self.edges = table.edges.to(device, dtype)  # (interval, rank)
-        self.gram = gram.to(device)  # the series of basis' Sigma^-1 basis
+        self.gram = Symmetric(gram, device)  # the series of basis' Sigma^-1 basis
         self.logdet = table.logdet.to(device)  # the series of logdet Sigma
         self.log_envelope = table.log_envelope.to(device)  # quadratic series are divided by the envelope
         self._log_envelope_column, self._half_logdet = self.log_envelope.unsqueeze(1), self.logdet / -2
@@ -94,7 +112,7 @@ class CovarianceTable(Covariances):
 
     def at_terms(self, plain: Tensor) -> TabulatedCovariance:
         """The covariance at the position that has these `terms` (batch, term)."""
-        batch, dtype, rank = plain.shape[0], self.edges.dtype, self.edges.shape[1]
+        batch, dtype = plain.shape[0], self.edges.dtype
         spectrum = lift_spectrum(torch.mm(plain, self._log_embedding).exp_(), self._alternating)
         floor = spectrum.amin(-1, keepdim=True)
         terms = plain * torch.mm(plain, self._log_envelope_column).exp_()
@@ -103,7 +121,7 @@ class CovarianceTable(Covariances):
             white_sd=floor.sqrt().to(dtype).view(batch, 1, 1),
             excess=spectrum.sub_(floor).to(dtype).sqrt_().view(batch, 1, -1, 1) * self._wave_sds,
             symbol=torch.mm(scaled, self._symbol).to(dtype.to_complex()).unsqueeze(1),
-            core=torch.mm(scaled, self._core).to(dtype).view(batch, rank, rank),
+            core=self._core.at(scaled, dtype),
             terms=terms,
             floor=floor.view(batch),
             half_logdet=torch.mv(plain, self._half_logdet),
@@ -120,5 +138,6 @@ class CovarianceTable(Covariances):
     def quadratic_series(self, x: Tensor) -> Tensor:
         """The sum over rows of x' Sigma^-1 x, in float64: (batch, row, interval) -> (batch, term)."""
         ends = x @ self.edges
-        squares = torch.cat([self.power(x).flatten(1), torch.bmm(ends.mT, ends).flatten(1)], 1)
+        products = torch.bmm(ends.mT, ends).flatten(1).gather(1, self._core.upper.expand(len(x), -1))
+        squares = torch.cat([self.power(x).flatten(1), products], 1)
         return torch.mm(squares.double(), self._quadratic)
