@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from frap_torch.inference.simulate import simulate
     from frap_torch.model.priors import Priors
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _NAMESPACES = ("checks", "explore", "plot", "pyro")
 _HOMES = {

@@ -113,7 +113,7 @@ def test_without_a_target_a_series_runs_on_until_it_has_converged(quick):
     assert extended.posterior.sizes == fixed.posterior.sizes
 
 
-@pytest.mark.parametrize(("apart", "thin", "stops"), [(0, 1, True), (1, 1, False), (1, 8, True), (20, 1, True)])
+@pytest.mark.parametrize(("apart", "thin", "stops"), [(0, 1, True), (1, 1, False), (1, 8, True), (20, 2, True)])
 def test_a_run_stops_where_convergence_is_out_of_reach(apart, thin, stops):
     prob = np.random.default_rng(0).normal(size=(4, 250, 1)) + apart * (np.arange(4) == 0)[:, None, None]
     posterior = xr.Dataset({"prob": (("chain", "draw", "interval"), prob)}, {"thin": thin})

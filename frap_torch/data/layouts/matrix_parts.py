@@ -15,10 +15,10 @@ from frap_torch.data.account import Account
 from frap_torch.data.layouts.time_axis import numbered
 from frap_torch.data.options import Options
 from frap_torch.data.text.cells import LOGICAL, MISSING, to_number
-from frap_torch.data.text.header import Header, count_known, header_at, looks_like_date
+from frap_torch.data.text.header import Header, count_known, header_at, is_total, looks_like_date
 from frap_torch.data.text.names import clean, listing
 from frap_torch.data.text.rows import Row, Sheet, is_comment
-from frap_torch.data.text.table import Coder, Column, is_total
+from frap_torch.data.text.table import Coder, Column
 from frap_torch.data.time.parsing import is_clock
 from frap_torch.errors import FrapError
 

@@ -176,6 +176,8 @@ def header_at(path: Path, head: list[list[str]], index: int, options: Options) -
     places = [at for at, name in enumerate(keys) if at not in taken and _PLACE.fullmatch(name)]
     if places and not tool.exclusive and header.roles.keys().isdisjoint({"site", "recorder", "deployment"}):
         header.roles["deployment"] = places[0]
+    if len(sample) > 1 and is_total(sample[-1], sample[-2], header):
+        sample.pop()
     for role, really in (("offset", "time"), ("day", "date")):
         if role in header.roles and any(
             looks_like_date(cell) or ":" in cell for cell in header.cells(header.roles[role])
@@ -200,6 +202,14 @@ def _meanings(keys: list[str], tool: Format, as_written: list[int]) -> dict[int,
         for name, (meaning, others) in tool.cells.items()
         if name in keys and keys.index(name) not in as_written
     }
+
+
+def is_total(row: list[str], before: list[str], header: Header | None) -> bool:
+    """Whether a last row is a spreadsheet's totals, rather than a series called Total."""
+    if row[0].strip(" :").casefold() not in ("total", "totals", "sum", "grand total") or row[0] == before[0]:
+        return False
+    holes = any(above and not cell for above, cell in zip(before[1:2], row[1:2], strict=False))
+    return holes or header is None or header.roles.get("series") != 0
 
 
 def _has_row_names(names: list[str], sample: list[list[str]]) -> bool:

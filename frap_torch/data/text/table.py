@@ -12,7 +12,7 @@ from operator import itemgetter
 import numpy as np
 
 from frap_torch.data.formats import Format
-from frap_torch.data.text.header import Header
+from frap_torch.data.text.header import Header, is_total
 from frap_torch.data.text.names import clean
 from frap_torch.data.text.rows import Row, Sheet, is_comment
 from frap_torch.errors import FrapError
@@ -154,14 +154,6 @@ def read_table(sheet: Sheet, header: Header, roles: Mapping[str, int]) -> Table:
     if not len(table):
         raise FrapError(f"{sheet.path} has a header but no rows of data. Export it again.")
     return table
-
-
-def is_total(row: Row, before: Row, header: Header | None) -> bool:
-    """Whether a last row is a spreadsheet's totals, rather than a series called Total."""
-    if row[0].strip(" :").casefold() not in ("total", "totals", "sum", "grand total") or row[0] == before[0]:
-        return False
-    holes = any(above and not cell for above, cell in zip(before[1:2], row[1:2], strict=False))
-    return holes or header is None or header.roles.get("series") != 0
 
 
 def _join(parts: Iterable[np.ndarray]) -> np.ndarray:

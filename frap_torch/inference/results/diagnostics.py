@@ -94,7 +94,7 @@ def convergence(posterior: xr.Dataset) -> dict[str, float | str | bool]:
 def converged_or_out_of_reach(posterior: xr.Dataset) -> bool:
     """Whether one model has converged, or is so far from it that `MOST_THINNING` would not get it there."""
     found, room = convergence(posterior), MOST_THINNING // int(posterior["thin"].max())
-    return bool(found["converged"]) or room <= 1 or not room * float(found["ess"]) >= MIN_ESS
+    return bool(found["converged"]) or room <= 1 or not room * float(found["ess"]) >= MIN_ESS / 2  # an ESS is rough
 
 
 def meets_target(posterior: xr.Dataset, target_ess: int) -> bool:

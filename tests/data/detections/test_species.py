@@ -16,6 +16,16 @@ def scores(*rows):
     return "file,start_time,end_time,Wren,Robin\n" + "".join(clips)
 
 
+def test_a_row_of_totals_does_not_hide_the_species_columns(read, picture):
+    text = timed("Wren,Robin", "1,0", "0,0", "1,1") + "Total,2,1\n"
+    assert picture(read(text)) == {"Wren": {DAY: "101"}, "Robin": {DAY: "001"}}
+
+
+def test_spellings_of_a_name_are_one_species(read, picture):
+    text = timed("species", "Wren", "Wren", "Wren.", "\uff37\uff52\uff45\uff4e")
+    assert picture(read(text, **WINDOW)) == {"Wren": {DAY: "1111"}}
+
+
 def test_a_column_for_each_species(read, picture):
     text = timed("channel,Robin,Wren,Owl", "0,0,1,0", "0,0,0,0", "0,NA,TRUE,0", "0,1,0,0", minutes=[0, 1, 2, 4])
     assert picture(read(text)) == {"Wren": {DAY: "101.0"}, "Robin": {DAY: "00..1"}}
