@@ -15,17 +15,19 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from frap_torch.data.matrix import write_matrix
 from support import surface
 
 import frap_torch as ft
 from frap_torch.cli.launch import launch
+from frap_torch.data.layouts.matrix import write_matrix
 from frap_torch.sampler.loop import Run
 
 SMALL = {"chains": 2, "warmup": 16, "draws": 16, "basis_size": 4, "seed": 7}
 TARGET = {"chains": 4, "draws": 250, "target_ess": 150, "max_iterations": 1000, "basis_size": 1, "warmup": 60}
 FITS = {"mixed": {"profiles": 2}, "ar1": {"noise": "ar1"}, "independent": {"noise": "independent"}}
-CHECKPOINTS = {"mixed": ({"profiles": 2}, 21), "warmup": ({}, 7), "extension": (TARGET, 330)}
+EFFECTS = {"covariates": {"wind": [0.5, 2, 1, 4, 3], "sky": list("aabab")}, "groups": list("xxyyz")}
+FITS |= {"layered": {"noise": "layered"}, "effects": {"profiles": 2, "series_levels": True, **EFFECTS}}
+CHECKPOINTS = {"mixed": ({"profiles": 2}, 21), "warmup": ({}, 7), "extension": (TARGET, 1000)}
 QUICK = ["sampler.chains=2", "sampler.warmup=16", "sampler.draws=16", "basis_size=4", "progress=false", "device=cpu"]
 STUDY = ["length=12", "replicates=3", "data_sets=2", "batch_gb=1e-6", *QUICK]
 COMMANDS = {
@@ -74,11 +76,9 @@ def main():
     for name, (options, iteration) in CHECKPOINTS.items():
         with after_steps(iteration, lambda: signal.raise_signal(signal.SIGINT)), suppress(KeyboardInterrupt):
             fit(events, SMALL | options, checkpoint=f"checkpoint-{name}.npz")
-        with np.load(f"checkpoint-{name}.npz") as archive:
-            print(name, "goes on with", archive["active"], "and thins by", archive["thin"])
-        record["checkpoints"][name] = {"options": SMALL | options, "iteration": iteration}
+        record["checkpoints"][name] = {"options": SMALL | options}
     for name, (task, *overrides) in COMMANDS.items():
-        with after_steps(54, fail), suppress(ft.FrapError):  # in a study's second batch
+        with after_steps(54 if task == "study" else 0, fail), suppress(ft.FrapError):  # in a study's second batch
             launch(task, [*overrides, f"out={name}", "checkpoint_seconds=1e-9"])
     for lock in Path().rglob(".lock"):
         lock.unlink()

@@ -13,13 +13,13 @@ from pathlib import Path
 
 from benchmarks import cases, commands, cores, gibbs, pyro_nuts, scaling
 
-BATCHES = {4: 6000, 64: 800}  # chains, and draws for each
+BATCHES = {4: 6000, 64: 600}  # chains, and draws for each
 NUTS_SECONDS = {  # of sampling, for each case and each way of writing the model
     "25x90": {"magnitudes": 60, "field": 30},
-    "10x180": {"magnitudes": 150, "field": 40},
-    "layered": {"magnitudes": 60, "field": 60},
-    "rare": {"magnitudes": 60, "field": 30},
-    "covariates": {"magnitudes": 40, "field": 30},
+    "10x180": {"magnitudes": 150, "field": 30},
+    "layered": {"field": 30},  # at this length the other way is slower by far, and takes minutes to warm up
+    "rare": {"field": 30},
+    "covariates": {"magnitudes": 30, "field": 30},
 }
 
 

@@ -18,10 +18,16 @@ from tests.support import surface
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
 
 
-@pytest.mark.parametrize("name", ["mixed", "ar1", "independent"])
-def test_a_fit_opens_whole_and_can_be_used(record, tmp_path, name):
-    fit, noted = ft.load(tmp_path / f"fit-{name}.nc"), record["fits"][name]
-    assert noted["options"].items() <= fit.settings.items()
+def test_a_fit_opens_whole_and_can_be_used(record, tmp_path):
+    for name, noted in record["fits"].items():
+        check_fit(ft.load(tmp_path / f"fit-{name}.nc"), noted, tmp_path)
+
+
+def check_fit(fit, noted, tmp_path):
+    options = dict(noted["options"])
+    assert {name: x.to_numpy().tolist() for name, x in fit.covariates.items()} == options.pop("covariates", {})
+    assert (fit.groups if fit.groups is None else fit.groups.to_numpy().tolist()) == options.pop("groups", None)
+    assert options.items() <= fit.settings.items()
     assert {key: float(fit.posterior[key].astype(float).sum()) for key in noted["sums"]} == pytest.approx(noted["sums"])
     np.testing.assert_array_equal(fit.events, ft.read_events(tmp_path / "events.csv"))
     np.testing.assert_allclose(ndtr(fit.trend()), fit.posterior["prob"], atol=1e-5)
@@ -41,20 +47,33 @@ def test_a_checkpoint_resumes_and_keeps_its_draws(record, tmp_path, caplog, name
     caplog.set_level("INFO", "frap_torch")
     path, noted = tmp_path / f"checkpoint-{name}.npz", record["checkpoints"][name]
     with np.load(path) as archive:
-        stored = dict(archive)
+        groups = stored_groups(dict(archive))
     method = ft.fit_mixed if name == "mixed" else ft.fit
     events = ft.read_events(tmp_path / "events.csv")
     fit = method(events, **noted["options"], checkpoint=path, device="cpu", progress=False)
-    assert f"at iteration {noted['iteration']}" in caplog.text
+    assert f"at iteration {noted.get('iteration', '')}" in caplog.text
     assert not fit.partial
-    before = 1 / (1 + np.exp(-stored["draws_memory"]))
-    hurst = fit.posterior["hurst"].transpose(..., "chain", "draw").to_numpy().reshape(before.shape)
+    hurst = fit.posterior["hurst"].transpose(..., "chain", "draw").to_numpy()
+    hurst, thin = hurst.reshape(-1, *hurst.shape[-2:]), fit.posterior["thin"].to_numpy()
     assert (hurst.std(-1) > 0).all()
-    thin = fit.posterior["thin"].to_numpy()
-    for index, further in enumerate(thin[: len(hurst)] // stored["thin"]):
-        count = stored["stored"] if index in stored["active"] else before.shape[-1]
-        kept = before[index, :, further - 1 : count : further]
-        np.testing.assert_allclose(hurst[index, :, : kept.shape[-1]], kept, rtol=1e-12)
+    assert groups
+    for members, stored, logits in groups:
+        for index, member in enumerate(members):
+            further = thin[member] // stored["thin"][index]
+            count = stored["stored"] if index in stored["active"] else logits.shape[-1]
+            kept = 1 / (1 + np.exp(-logits[index, :, further - 1 : count : further]))
+            np.testing.assert_allclose(hurst[member, :, : kept.shape[-1]], kept, rtol=1e-12)
+
+
+def stored_groups(arrays):
+    """For each group that has started: its data sets, its arrays, and its draws of logit H."""
+    if "draws_memory" in arrays:  # format 1
+        return [(range(len(arrays["thin"])), arrays, arrays["draws_memory"])]
+    return [
+        (members, own, own["draws_noise"][..., 0])
+        for number, members in enumerate(json.loads(str(arrays["header"]))["groups"])
+        if (own := {key.partition("/")[2]: x for key, x in arrays.items() if key.startswith(f"{number}/")})
+    ]
 
 
 def test_a_finished_folder_is_found_finished(record, tmp_path, frap):
