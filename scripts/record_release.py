@@ -80,7 +80,7 @@ def main():
     for name, (task, *overrides) in COMMANDS.items():
         with after_steps(54 if task == "study" else 0, fail), suppress(ft.FrapError):  # in a study's second batch
             launch(task, [*overrides, f"out={name}", "checkpoint_seconds=1e-9"])
-    for lock in Path().rglob(".lock"):
+    for lock in Path().rglob("*.lock"):
         lock.unlink()
     Path("record.json").write_text(json.dumps(record, indent=1) + "\n")
 
