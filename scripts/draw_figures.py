@@ -44,10 +44,10 @@ def verdict(folder, species="Hermit Warbler"):
 
 def profiles(folder):
     fits = [ft.load(path) for path in sorted(Path(folder).glob("profiles_*/fit.nc"))]
-    figure = Figure(figsize=(11, 6.4), layout="constrained")
-    for (upper, lower), fit in zip(figure.subplots(2, len(fits), height_ratios=[2, 3]).T, fits, strict=True):
-        ft.plot.profiles(fit, ax=upper).set_title(f"{fit.settings['profiles']} profiles", loc="left")
-        ft.plot.membership(fit, ax=lower).tick_params(labelleft=fit is fits[0])
+    figure = Figure(figsize=(9, 3.2 * len(fits)), layout="constrained")
+    for (left, right), fit in zip(figure.subplots(len(fits), 2, width_ratios=[2, 1]), fits, strict=True):
+        ft.plot.profiles(fit, ax=left)
+        ft.plot.membership(fit, ax=right)
     return figure
 
 

@@ -112,7 +112,8 @@ def profiles(fit: Fit, *, ax: Axes | None = None) -> Axes:
         where, draws = _thinned(curves.isel(profile=index), fit.events)
         colour, dashes = style.PALETTE[index % len(style.PALETTE)], "-" if index < len(style.PALETTE) else "--"
         _band(ax, where, ndtr(draws), colour, f"profile {label}", dashes)
-    ax.set(ylabel="Event probability", ylim=(0, min(ax.get_ylim()[1], 1.02)))
+    label = "Event probability" + ", at a level of 0" * ("levels" in fit.posterior)
+    ax.set(ylabel=label, ylim=(0, min(ax.get_ylim()[1], 1.02)))
     label_time(ax, fit.events)
     style.legend_above(ax)
     return ax
