@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.special import expit, ndtr
+from scipy.special import expit, ndtr, ndtri
 
 from frap_torch.inference.job import Job
 from frap_torch.inference.running.runner import run_job
@@ -80,7 +80,9 @@ def check_effects(size, noise):
     rng, count, length, groups = np.random.default_rng(0), size["data_sets"], size["length"], np.arange(6) % 3
     covariates = {"wind": rng.normal(size=(6, length)), "moon": rng.normal(size=6)}
     columns = np.stack([np.broadcast_to((x - x.mean()).reshape(6, -1), (6, length)) for x in covariates.values()], -1)
-    effects, group_sd = rng.normal(size=(count, 2)) / columns.std((0, 1)), 0.5 * np.exp(rng.normal(size=count))
+    effects = rng.normal(size=(count, 2)) / columns.std((0, 1))
+    # Three groups say little about their sd, so its ranks would mostly test the luck of its draws: stratify them.
+    group_sd = 0.5 * np.exp(ndtri((rng.permutation(count) + rng.random(count)) / count))
     by_group, values = group_sd[:, None] * rng.normal(size=(count, 3)), [draw_values(noise, rng) for _ in effects]
     mean, amplitude, scale = map(np.array, zip(*(dense.draw_trend("rate", length, rng) for _ in values), strict=True))
     whole = mean[:, None] + np.einsum("rip,sp->sri", columns, effects) + by_group[:, groups, None]
