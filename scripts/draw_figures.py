@@ -1,7 +1,7 @@
 """Draw the manual's pictures into docs/figures, from the `out` of a command on the Rivendell example.
 
-    python scripts/draw_figures.py verdict FOLDER     # frap fit
-    python scripts/draw_figures.py profiles FOLDER    # frap mixed, with a list of profiles
+python scripts/draw_figures.py verdict FOLDER     # frap fit
+python scripts/draw_figures.py profiles FOLDER    # frap mixed, with a list of profiles
 """
 
 import io

@@ -14,7 +14,6 @@ from contextlib import suppress
 from pathlib import Path
 from unittest.mock import patch
 
-import numpy as np
 from support import surface
 
 import frap_torch as ft
