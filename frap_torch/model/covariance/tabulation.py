@@ -85,12 +85,10 @@ def tabulate(noise: Sampled, length: int, dtype: torch.dtype) -> Tabulation:
 
     edges = _find_edges(inverses, symbols, RANK_TOLERANCE[dtype])
     long_waves, short_waves = rfft(edges.T, inverses[0].size), real_waves(edges.T, size)
-    cores = torch.stack(
-        [
-            inverse.between(long_waves) - circulant_between(short_waves, symbol)
-            for inverse, symbol in zip(inverses, symbols, strict=True)
-        ]
-    )
+    # Filled in place: small results that were kept between large temporaries would fragment the heap by gigabytes.
+    cores = edges.new_empty(terms, edges.shape[1], edges.shape[1])
+    for core, inverse, symbol in zip(cores, inverses, symbols, strict=True):
+        torch.sub(inverse.between(long_waves), circulant_between(short_waves, symbol), out=core)
     slope = _logdet_slope(noise, node, inverses)
     logdet = chebyshev.chebint((to_series @ slope).numpy())[:terms]
     logdet[0] += _logdet_at_zero(noise, length)
