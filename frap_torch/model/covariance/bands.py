@@ -14,7 +14,10 @@ from scipy.interpolate import CubicSpline
 from torch import Tensor
 from torch.fft import rfft
 
+from frap_torch.model.covariance.series import as_series
 from frap_torch.model.noise.family import Sampled
+
+TERMS = 32
 
 
 def cosine_waves(x: Tensor) -> Tensor:
@@ -53,8 +56,8 @@ class Bands:
         hats = torch.from_numpy(np.stack([np.interp(index, knots, unit) for unit in np.eye(len(knots))]))
         splines = CubicSpline(np.log(lags + 2), np.eye(len(lags)))(np.log(index + 2)).T
         to_bands = cosine_variances(torch.from_numpy(splines)) @ (hats.T / hats.sum(1))
-        self._noise, self._lags = noise, torch.from_numpy(lags).to(device, dtype)
-        self._to_bands = to_bands.to(device, dtype)
+        at, to_bands = torch.from_numpy(lags).to(device, torch.float64), to_bands.to(device)
+        self._variances = as_series(noise.noise, lambda x: noise.correlation(x, at) @ to_bands, TERMS, dtype, device)
         self.hats = torch.nn.functional.pad(hats, (0, 1)).to(device, dtype)  # (band, wave): each cosine's sum to 1
         self.counts = self.hats.sum(1)  # (band,)
         scale = torch.from_numpy(1 / (2 * length * (1.0 + (np.arange(length + 1) == 0)))).to(device, dtype)
@@ -62,8 +65,7 @@ class Bands:
 
     def variances(self, position: Tensor) -> Tensor:
         """The mean variance in each band: (..., parameter) -> (..., band)."""
-        values = self._noise.noise.constrain(position.to(self._lags.dtype))
-        return (self._noise.correlation(values, self._lags) @ self._to_bands).clamp_(min=1e-4)
+        return self._variances(position).clamp_(min=1e-4)
 
     def power(self, waves: Tensor) -> Tensor:
         """The sum of squares in each band, from `cosine_waves`: (batch, row, wave) -> (batch, band)."""

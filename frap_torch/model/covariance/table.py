@@ -17,7 +17,8 @@ from frap_torch.model.covariance.circulant import (
     wave_variances,
 )
 from frap_torch.model.covariance.interface import Covariance, Covariances
-from frap_torch.model.covariance.tabulation import chebyshev_terms, circulant_between, tabulate
+from frap_torch.model.covariance.series import chebyshev_terms
+from frap_torch.model.covariance.tabulation import circulant_between, tabulate
 from frap_torch.model.noise.family import Sampled
 
 

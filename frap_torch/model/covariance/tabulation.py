@@ -27,12 +27,10 @@ from frap_torch.model.covariance.circulant import (
     lift_spectrum,
     real_waves,
 )
+from frap_torch.model.covariance.series import chebyshev_nodes, chebyshev_terms, position_of
 from frap_torch.model.covariance.toeplitz import ToeplitzInverse
-from frap_torch.model.noise.family import POSITION_LIMIT, Sampled, autocovariance
+from frap_torch.model.noise.family import Sampled, autocovariance
 
-# The series run in asinh(position / STRETCH), which puts most nodes where the covariance changes fastest.
-STRETCH = 2.5
-SPAN = math.asinh(POSITION_LIMIT / STRETCH)
 RANK_TOLERANCE = {torch.float32: 1e-7, torch.float64: 1e-9}
 PROBES_PER_NODE = 3
 
@@ -47,11 +45,6 @@ class Tabulation(NamedTuple):
     logdet: Tensor  # (term,)
     log_envelope: Tensor  # (term,)
     one: Tensor  # (term,): the number 1, over the envelope
-
-
-def chebyshev_terms(position: Tensor, orders: Tensor) -> Tensor:
-    """The polynomials of the given orders: (...) -> (..., term). NaN beyond the tabulated range."""
-    return ((position / STRETCH).asinh_().div_(SPAN).acos_().unsqueeze(-1) * orders).cos_()
 
 
 def _envelope(position: Tensor, length: int) -> Tensor:
@@ -71,8 +64,8 @@ def tabulate(noise: Sampled, length: int, dtype: torch.dtype) -> Tabulation:
     if noise.stride > 1:
         terms = 128  # subsampled noise stays nearly white for most of the range, and then changes abruptly
     orders = torch.arange(terms, dtype=torch.float64, device="cpu")
-    node = torch.cos(math.pi * (orders + 0.5) / terms)
-    position = STRETCH * torch.sinh(SPAN * node)
+    node = chebyshev_nodes(orders)
+    position = position_of(node)
     to_series = torch.linalg.inv(chebyshev_terms(position, orders))
 
     size = embedding_size((length + 1) // 2)
@@ -142,6 +135,6 @@ def _logdet_slope(noise: Sampled, node: Tensor, inverses: list[ToeplitzInverse])
         return torch.zeros_like(node)
     with torch.inference_mode(False), torch.enable_grad():
         node = node.clone().requires_grad_()
-        covariance = autocovariance(noise, _values(noise, STRETCH * torch.sinh(SPAN * node)), inverses[0].length)
+        covariance = autocovariance(noise, _values(noise, position_of(node)), inverses[0].length)
         lag_sums = torch.stack([inverse.lag_sums() for inverse in inverses])
         return torch.autograd.grad((covariance * lag_sums).sum(), node)[0]

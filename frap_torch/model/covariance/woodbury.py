@@ -28,9 +28,11 @@ from frap_torch.model.covariance.circulant import (
     wave_variances,
 )
 from frap_torch.model.covariance.interface import Covariance, Covariances
+from frap_torch.model.covariance.series import as_series
 from frap_torch.model.noise.family import POSITION_LIMIT, Sampled, autocovariance
 
 MEMBERS = 192  # of the family, from which the bases are found
+TERMS = {torch.float32: 96, torch.float64: 128}
 RANK_TOLERANCE = {torch.float32: 1e-5, torch.float64: 1e-7}  # relative to a member's smallest eigenvalue
 
 
@@ -129,6 +131,8 @@ class Woodbury(Covariances):
             wave_variances(half + 1, device).sqrt().to(dtype),
         )
         self._rows, self._cores = bases.rows.to(device), bases.cores.flatten(1).to(device)
+        self._sizes = [len(self._cores), len(self._cycles), half + 1]
+        self._linear = as_series(noise.noise, self._linear_parts, TERMS[dtype], torch.float64, device)
         weights = parseval_weights(length)
         self._counts = (length * weights).to(device)  # how many eigenvalues of C each frequency stands for
         # About the middle of the window, an even column has real coefficients and an odd one imaginary ones.
@@ -137,22 +141,24 @@ class Woodbury(Covariances):
         self._halves = torch.stack([centred[0].real, centred[1].imag]).to(device)  # (2, rank, frequency)
         self._identity = torch.eye(bases.edges.shape[1], dtype=torch.float64, device=device)
         self.wave_scale = weights.sqrt().repeat_interleave(2).to(device)
-        self.edges = real_waves(bases.edges.flatten(0, 1), length).T.contiguous().to(device)
+        self.edges = real_waves(bases.edges.flatten(0, 1), length).contiguous().to(device).T
         self.basis = real_waves(basis.T, length).contiguous().to(device)
         self.basis_and_edges = torch.cat([self.basis.T, self.edges], 1)
         self.quick_edges = self.edges.to(dtype)
         self.onto_edges = (self.edges * self.wave_scale[:, None]).to(dtype)
         self.from_edges = (self.edges.T / self.wave_scale).to(dtype).contiguous()
 
+    def _linear_parts(self, values: Tensor) -> Tensor:
+        """End to end: Sigma - C in the basis `rows`, the eigenvalues of C, and those of Sigma's embedding."""
+        by_lag = self._noise.correlation(values, self._lags)
+        density = self._noise.spectral_density(values, self._cycles)
+        difference = by_lag[:, : self._length] - irfft(density, self._length)
+        return torch.cat([difference @ self._rows, density, spectrum_of(by_lag)], 1)
+
     def at(self, position: Tensor) -> WoodburyCovariance:
         batch, rank, dtype = len(position), len(self._identity), self._dtype
-        values = self._noise.noise.constrain(position)
-        by_lag, density = (
-            self._noise.correlation(values, self._lags),
-            self._noise.spectral_density(values, self._cycles),
-        )
-        difference = by_lag[:, : self._length] - irfft(density, self._length)
-        low_rank = torch.mm(torch.mm(difference, self._rows), self._cores).view(batch, 2, rank, rank)
+        difference, density, spectrum = self._linear(position).split_with_sizes(self._sizes, 1)
+        low_rank = torch.mm(difference, self._cores).view(batch, 2, rank, rank)
         inverse = density.reciprocal()
         scaled = (self._halves.unsqueeze(1) * inverse.unsqueeze(1)).flatten(1, 2)
         overlap = torch.bmm(scaled, self._halves.mT).view(2, batch, rank, rank).transpose(0, 1)
@@ -160,8 +166,7 @@ class Woodbury(Covariances):
         core = factor.new_zeros(batch, 2, rank, 2, rank)
         core.diagonal(dim1=1, dim2=3).copy_(torch.linalg.lu_solve(factor, pivots, low_rank).permute(0, 2, 3, 1))
         core = core.view(batch, 2 * rank, 2 * rank)
-        logdet = factor.diagonal(dim1=2, dim2=3).abs().log_().sum((1, 2)).addmv_(density.log_(), self._counts)
-        spectrum = spectrum_of(by_lag)
+        logdet = factor.diagonal(dim1=2, dim2=3).abs().log_().sum((1, 2)).addmv_(density.log(), self._counts)
         floor = spectrum.amin(-1, keepdim=True)
         inverse = torch.stack([inverse, inverse], -1).view(batch, 1, -1)
         return WoodburyCovariance(

@@ -72,6 +72,16 @@ class Parameter:
         return self.lower + 1 if math.isinf(self.upper) else (self.lower + self.upper) / 2
 
 
+class Part(NamedTuple):
+    """A member of a family in which some fractions are 0 or 1, and at most one other parameter matters.
+
+    Its weight is the product of the fractions that are 1 in it, and of the complements of those that are 0.
+    """
+
+    ends: dict[Parameter, int]
+    free: Parameter | None = None
+
+
 class StateSpace(NamedTuple):
     """The covariance of intervals i > j as sum(weights ratios^(i - j - 1)) + sum(variances shapes[i] shapes[j])."""
 
@@ -110,6 +120,11 @@ class Noise(ABC):
     @abstractmethod
     def state_space(self, values: Tensor, length: int) -> StateSpace:
         """The terms for values (batch, variable), good over `length` intervals."""
+
+    @classmethod
+    def parts(cls) -> tuple[Part, ...]:
+        """The members of which every other is the weighted sum, if there are such. They only make it quicker."""
+        return (Part({}, cls.parameters[0]),) if len(cls.parameters) == 1 else ()
 
     @classmethod
     def variables(cls) -> tuple[str, ...]:

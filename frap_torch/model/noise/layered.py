@@ -18,7 +18,7 @@ from torch import Tensor
 
 from frap_torch.errors import FrapError
 from frap_torch.model.noise.ar1 import Autoregression
-from frap_torch.model.noise.family import Noise, Parameter, StateSpace, check_range
+from frap_torch.model.noise.family import Noise, Parameter, Part, StateSpace, check_range
 from frap_torch.model.noise.fgn import HURST, FractionalNoise
 
 CURVE_SCALE = 0.15  # of the window
@@ -40,6 +40,15 @@ class LayeredNoise(Noise):
         "With a single replicate, its own level and curve cannot be told from the trend, so level_share and "
         "curve_share are little more than their priors. Memory that spans the window cannot be told from them either."
     )
+
+    @classmethod
+    def parts(cls) -> tuple[Part, ...]:
+        return (
+            Part({REPLICATE_SHARE: 1, CURVE_FRACTION: 0}),
+            Part({REPLICATE_SHARE: 1, CURVE_FRACTION: 1}),
+            Part({REPLICATE_SHARE: 0, SHORT_FRACTION: 1}, SHORT_TIME),
+            Part({REPLICATE_SHARE: 0, SHORT_FRACTION: 0}, HURST),
+        )
 
     @classmethod
     def variables(cls) -> tuple[str, ...]:
