@@ -36,7 +36,7 @@ def choose_pace(model: Model, data: Data, state: State, covariance: Covariance) 
         pace = pace._replace(carry_noise_every=1, carry_mean_every=4, noise_every=1 if several else 4)
         return pace._replace(trend_every=2) if model.profiles == 1 else pace
     if several:
-        return pace._replace(carry_noise_every=2, trend_every=2 if model.profiles == 1 else 1)
+        return pace._replace(carry_noise_every=8, trend_every=2 if model.profiles == 1 else 1)
     # With little slow variance, as at H = 0.2, the signs hide most of what the latents say about it.
     slow = float(slow_variance(model.bands.variances(state.noise)).median())
     return pace._replace(carry_noise_every=1, reflections=min(pace.reflections, 3)) if slow < 0.3 else pace

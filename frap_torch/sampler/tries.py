@@ -12,8 +12,6 @@ from torch import Tensor
 
 from frap_torch.sampler.randomness import Random
 
-WIDENING = 1.25  # of a fitted normal, whose tails are lighter than the posterior's
-
 
 def standardised(position: Tensor, centre: Tensor, spread: Tensor) -> Tensor:
     """(batch, dimension) -> (batch, 1, dimension)."""

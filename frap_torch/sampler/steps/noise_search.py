@@ -2,6 +2,9 @@
 
 A few rounds of many tries travel along the ridge under the quick approximation of `Bands`. They are reversible for
 that approximation, so one Metropolis test against the exact density corrects them all.
+
+The ridge has long arms, in which a chain would stick if the tries kept a normal. So they keep a Student t, as a normal
+whose scale is drawn given the starting point. The weights must then divide by the t density, and not by that normal's.
 """
 
 from __future__ import annotations
@@ -18,9 +21,10 @@ from frap_torch.sampler.adaptation import Clock, Tuning
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State, choose
 from frap_torch.sampler.steps.scale import draw_scale, half_dimension, prior_quadratic
-from frap_torch.sampler.tries import WIDENING, scatter, standardised
+from frap_torch.sampler.tries import scatter, standardised
 
 TRIES, ROUNDS = 48, 3
+DEGREES = 4  # of freedom of the t
 MOVING = 0.6  # the share of rounds that should end on a new point
 WALK_EVERY = 16  # iterations between plain random walks, which reach what the approximation gets wrong
 
@@ -33,16 +37,19 @@ def search(
     Returns the end point, how much the density rose, and the log of the last round's chance to move.
     """
     batch, count = position.shape
-    centre, spread = tuning.noise_centre.unsqueeze(1), WIDENING * tuning.noise_spread
-    angle = random.uniform(step_size).mul_(2 * step_size).clamp_(max=math.pi / 2).view(batch, 1, 1)
-    keep, point = angle.cos(), standardised(position, tuning.noise_centre, spread)
-    normals = random.normal(keep.float(), (ROUNDS, batch, TRIES, count)).double().mul_(angle.sin())
+    centre, spread, power = tuning.noise_centre.unsqueeze(1), tuning.noise_spread, (DEGREES + count) / 2
+    point = standardised(position, tuning.noise_centre, spread)
+    gamma = random.gamma(point.new_full((batch, 1, 1), power)).mul_(2)
+    scale = point.square().sum(-1, keepdim=True).add_(DEGREES).div_(gamma).sqrt_()
+    angle = random.uniform(point.new_empty(ROUNDS, batch, 1, 1)).mul_(2 * step_size.view(batch, 1, 1))
+    angle.clamp_(max=math.pi / 2)
+    normals = random.normal(angle.float(), (ROUNDS, batch, TRIES, count)).double().mul_(angle.sin().mul_(scale))
     gumbels = random.open_uniform(normals[..., 0]).log_().neg_().log_()
     densities = []
-    for steps, gumbel in zip(normals, gumbels, strict=True):
+    for keep, steps, gumbel in zip(angle.cos(), normals, gumbels, strict=True):
         tries = scatter(point, keep, steps)
         density = log_density(torch.baddbmm(centre, tries, spread.mT)).nan_to_num_(-torch.inf)
-        weight = density.add(tries.square().sum(-1), alpha=0.5)
+        weight = density.add(tries.square().sum(-1).add_(DEGREES).log_(), alpha=power)
         chosen = (weight - gumbel).argmax(1, keepdim=True)
         point = tries.gather(1, chosen.unsqueeze(-1).expand(-1, -1, count))
         densities.append(density)

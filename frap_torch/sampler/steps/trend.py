@@ -11,10 +11,11 @@ from torch import Tensor
 from frap_torch.sampler.adaptation import Tuning
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State, choose
-from frap_torch.sampler.tries import WIDENING, choose_try, scatter, standardised
+from frap_torch.sampler.tries import choose_try, scatter, standardised
 
 OVERRELAXATION = -0.8  # the correlation between old and new coefficients, each standardised by its conditional
-NEAR, FAR = (1 / 2, WIDENING), (1 / 8, 1.5)  # how often a kernel's tries are not independent, and their widening
+# How often a kernel's tries are not independent, and the widening of their normal, whose tails are too light.
+NEAR, FAR = (1 / 2, 1.25), (1 / 8, 1.5)
 
 
 class Metric(Protocol):
