@@ -14,13 +14,10 @@ from frap_torch.analysis.compare.bayes_factor import LEAST_DRAWS, ratio_of, sava
 from frap_torch.analysis.memory.layers import Layers
 from frap_torch.errors import FrapError
 from frap_torch.inference.results.diagnostics import (
-    MAX_RHAT,
-    MIN_ESS,
     MOST_THINNING,
     convergence,
-    ess,
     meets_target,
-    rhat,
+    mixing,
 )
 
 LONG, NOT_LONG, CANNOT_TELL, TOO_FEW = VERDICTS = ("long", "not long", "cannot tell", "too few events")
@@ -63,8 +60,7 @@ class Weighing:
         layers = Layers(posterior)
         correlation = layers.long_correlation(LAG)
         logits = logit(layers.hurst).reshape(correlation.shape)
-        both = np.stack([logits, correlation])
-        sizes = ess(both)
+        sizes, _, mixed = mixing(np.stack([logits, correlation]))
         factor = math.nan, "", math.nan
         if prior is not None and logits.size >= LEAST_DRAWS and np.ptp(logits) > 0:
             factor = savage_dickey(logits, prior)
@@ -73,7 +69,7 @@ class Weighing:
             bound=float(np.quantile(correlation, SURE)),
             chance=float((correlation < NEGLIGIBLE).mean()),
             chance_mcse=math.sqrt(SURE * (1 - SURE) / sizes[1]),
-            mixed=bool(sizes.min() >= MIN_ESS and rhat(both).max() < MAX_RHAT),
+            mixed=mixed,
             converged=bool(convergence(posterior)["converged"]),
         )
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -54,6 +57,28 @@ def rhat(values: np.ndarray) -> np.ndarray:
         return array_stats.rhat(values)
 
 
+def mixing(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Bulk ESS and R-hat of each quantity in (quantity, chain, draw), and whether all of them have converged."""
+    values = np.ascontiguousarray(values, np.float64)
+    return _mixing(_Draws(values.shape, hashlib.sha256(values.data).digest(), [values]))
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """Known by their content, since the stopping rule and the finished fit ask about the same draws."""
+
+    shape: tuple[int, ...]
+    digest: bytes
+    held: list[np.ndarray] = field(compare=False)  # emptied on use, so that the cache keeps no draws
+
+
+@lru_cache(4096)
+def _mixing(draws: _Draws) -> tuple[np.ndarray, np.ndarray, bool]:
+    values = draws.held.pop()
+    sizes, ratios = ess(values), rhat(values)
+    return sizes, ratios, bool(ratios.max() < MAX_RHAT and sizes.min() >= MIN_ESS)
+
+
 def summarise(posterior: xr.Dataset, variables: Sequence[str], level: float) -> pd.DataFrame:
     """A row for each entry of each variable, indexed by the variable and by whichever labels there are."""
     tails = ((1 - level) / 2, (1 + level) / 2)
@@ -82,12 +107,12 @@ def convergence(posterior: xr.Dataset) -> dict[str, float | str | bool]:
     values = np.concatenate(list(monitored.values()))
     # The weights of a single profile are all 1, and a probability can round to 0 or 1 in every draw.
     varies = (np.ptp(values, axis=(1, 2)) > 0) | ~np.isin(names, ("weights", "prob"))
-    sizes, ratios = ess(values[varies]), rhat(values[varies])
+    sizes, ratios, converged = mixing(values[varies])
     return {
         "r_hat": float(ratios.max()),
         "ess": float(sizes.min()),
         "slowest": str(names[varies][sizes.argmin()]),
-        "converged": bool(ratios.max() < MAX_RHAT and sizes.min() >= MIN_ESS),
+        "converged": converged,
     }
 
 

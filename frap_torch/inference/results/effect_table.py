@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.special import ndtr, ndtri
 
 from frap_torch.inference.covariates.predictors import Column, Predictors, spread_over
-from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
+from frap_torch.inference.results.diagnostics import mixing
 from frap_torch.inference.results.scenarios import shift
 
 SPAN = (0.1, 0.9)  # the quantiles of a covariate between which the probability's change is given
@@ -50,7 +50,7 @@ def _rows(posterior: Any, events: Any, predictors: Predictors) -> Iterator[dict[
             **{"from": values[0], "to": values[1], "prob_from": before.mean()},
             **summary("prob_to", after, "prob_to_"),
             **summary("change", after - before, "change_"),
-            "converged": bool(rhat(draws[None])[0] < MAX_RHAT and ess(draws[None])[0] >= MIN_ESS),
+            "converged": mixing(draws[None])[2],
         }
 
     for index, column in enumerate(predictors.columns):
