@@ -22,7 +22,6 @@ from torch.distributions import constraints
 
 from frap_torch.errors import FrapError
 from frap_torch.inference.covariates.checking import checked_predictors
-from frap_torch.inference.covariates.predictors import spread_over
 from frap_torch.inference.events import as_events
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.innovations import Block, innovation_blocks
@@ -261,7 +260,7 @@ def sample_effects(
         pyro.deterministic("effects", per_sd / total.new_tensor(predictors.sd[0]), event_dim=1)
         total = total + (total.new_tensor(columns) * per_sd[..., None, None, :]).sum(-1)
     if predictors.groups is not None:
-        members = spread_over(predictors.groups, layout)[0] == np.array(predictors.group_labels, dtype=object)
+        members = predictors.members(layout)[0]
         sd = _sample_prior("group_sd", with_defaults(priors, make_trend("rate", 2, 1, place), place)).to(total)
         effects = sd[..., None] * white("white_group_effects", len(predictors.group_labels))
         total = (

@@ -87,10 +87,14 @@ class Predictors:
             else:
                 by_replicate[:, position - varying] = values[..., 0]
         if self.groups is not None:
-            members = spread_over(self.groups, events) == np.array(self.group_labels, dtype=object)
-            by_replicate[:, fixed - varying :] = torch.from_numpy(members).mT
+            by_replicate[:, fixed - varying :] = torch.from_numpy(self.members(events)).mT
         sds = (1.0,) * len(self.columns) + (LEVEL_SD,) * levels
         return Design(by_interval[None], by_replicate[None], sds, len(self.group_labels), fixed - 1 if levels else None)
+
+    def members(self, events: xr.DataArray) -> np.ndarray:
+        """Whether each replicate is in each group: (series, replicate, group)."""
+        assert self.groups is not None
+        return spread_over(self.groups, events) == np.array(self.group_labels, dtype=object)
 
     def describe(self) -> str:
         """A short text that changes with any name or value. Empty if there are none."""

@@ -23,14 +23,17 @@ class Followers(NamedTuple):
 
     def limits(self, to: int, source: int) -> tuple[Tensor, Tensor]:
         """The least and the most weight that can be moved."""
-        shift = self.shift[..., to, :] - self.shift[..., source, :]
+        shift = self._along(to, source)
         rising, falling = shift / self.up.clamp(min=1e-12), shift / self.down.clamp(min=1e-12).neg_()
         return -1 / rising.minimum(falling).amin(-1).abs_(), 1 / rising.maximum(falling).amax(-1).abs_()
 
     def after(self, to: int, source: int, moved: Tensor) -> Followers:
         """With what room is left."""
-        shift = (self.shift[..., to, :] - self.shift[..., source, :]) * moved.unsqueeze(-1)
+        shift = self._along(to, source) * moved.unsqueeze(-1)
         return Followers(self.shift, self.down + shift, self.up - shift)
+
+    def _along(self, to: int, source: int) -> Tensor:
+        return self.shift[..., to, :] - self.shift[..., source, :]
 
 
 def simplex_sweep(

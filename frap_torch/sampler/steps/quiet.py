@@ -33,9 +33,11 @@ class QuietStep:
     def __init__(self, model: Model, data: Data) -> None:
         self._model, self._data, self._anchored = model, data, 1 - data.freedom
         self._level = data.design.level if data.design else None
-        # What a unit of each coefficient takes from the level: (batch, series, 1, coefficient).
-        held = self._anchored.double() + 1e-6
-        self._offset = None if self._level is None else held @ model.basis / held.sum(-1, keepdim=True)
+        self._offset: Tensor | None = None
+        if self._level is not None:
+            # What a unit of each coefficient takes from the level: (batch, series, 1, coefficient).
+            held = self._anchored.double() + 1e-6
+            self._offset = held @ model.basis / held.sum(-1, keepdim=True)
 
     @cached_property
     def _taken(self) -> Any:
