@@ -7,11 +7,14 @@ Run it once for a release, with that release's code first on the path:
 
 import json
 import os
+import re
+import shutil
 import signal
 import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from unittest import TestCase
 from unittest.mock import patch
 
 from support import surface
@@ -52,6 +55,15 @@ def after_steps(count, action):
     return patch.object(Run, "step", stepping)
 
 
+def resumed_at(events, options, name):
+    """The iteration that this release says it resumes a checkpoint from."""
+    shutil.copy(f"checkpoint-{name}.npz", "copy.npz")
+    with TestCase().assertLogs("frap_torch") as logs:
+        fit(events, SMALL | options, checkpoint="copy.npz")
+    Path("copy.npz").unlink(missing_ok=True)
+    return int(re.findall(r"at iteration (\d+)", "".join(logs.output))[0])
+
+
 def fail():
     raise ft.FrapError("The machine ran out of memory.")
 
@@ -75,7 +87,7 @@ def main():
     for name, (options, iteration) in CHECKPOINTS.items():
         with after_steps(iteration, lambda: signal.raise_signal(signal.SIGINT)), suppress(KeyboardInterrupt):
             fit(events, SMALL | options, checkpoint=f"checkpoint-{name}.npz")
-        record["checkpoints"][name] = {"options": SMALL | options}
+        record["checkpoints"][name] = {"options": SMALL | options, "iteration": resumed_at(events, options, name)}
     for name, (task, *overrides) in COMMANDS.items():
         with after_steps(54 if task == "study" else 0, fail), suppress(ft.FrapError):  # in a study's second batch
             launch(task, [*overrides, f"out={name}", "checkpoint_seconds=1e-9"])

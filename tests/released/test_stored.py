@@ -51,7 +51,7 @@ def test_a_checkpoint_resumes_and_keeps_its_draws(record, tmp_path, caplog, name
     method = ft.fit_mixed if name == "mixed" else ft.fit
     events = ft.read_events(tmp_path / "events.csv")
     fit = method(events, **noted["options"], checkpoint=path, device="cpu", progress=False)
-    assert f"at iteration {noted.get('iteration', '')}" in caplog.text
+    assert f"at iteration {noted['iteration']}." in caplog.text
     assert not fit.partial
     hurst = fit.posterior["hurst"].transpose(..., "chain", "draw").to_numpy()
     hurst, thin = hurst.reshape(-1, *hurst.shape[-2:]), fit.posterior["thin"].to_numpy()
