@@ -13,6 +13,8 @@ from pathlib import Path
 
 from benchmarks import cases, commands, cores, gibbs, pyro_nuts, scaling
 
+from frap_torch.inference.results.diagnostics import MIN_ESS
+
 BATCHES = {4: 6000, 64: 600}  # chains, and draws for each
 NUTS_SECONDS = {  # of sampling, for each case and each way of writing the model
     "25x90": {"magnitudes": 60, "field": 30},
@@ -48,6 +50,9 @@ def nuts(names: Iterable[str] = NUTS_SECONDS) -> None:
                     rival.advance(seconds[form] * turn / gibbs.TURNS)
                 for sampler in samplers.values():
                     sampler.advance(turn / gibbs.TURNS)
+            for rival in rivals.values():
+                while rival.measurement().ess < MIN_ESS:  # a smaller one is too rough to divide by
+                    rival.advance(1.2 * rival.measurement().seconds)
             print(f"{name}, with {case.events.sum():.0f} events")
             theirs = {form: rival.measurement() for form, rival in rivals.items()}
             for form, result in theirs.items():
@@ -58,13 +63,17 @@ def nuts(names: Iterable[str] = NUTS_SECONDS) -> None:
                 print(f"  {chains:2} chains        {ours}  {ratios}")
 
 
-def beside_ordinary(samplers: dict[str, gibbs.Sampler]) -> None:
-    """Print each run's speed as a share of the first ordinary case's."""
-    samplers = {"ordinary": gibbs.Sampler(cases.sine(0.75), draws=4000), **samplers}
+def beside_first(samplers: dict[str, gibbs.Sampler]) -> None:
+    """Print each run's speed as a share of the first one's."""
     gibbs.take_turns(samplers.values())
-    results = {name: sampler.measurement() for name, sampler in samplers.items()}
+    results, first = {name: sampler.measurement() for name, sampler in samplers.items()}, next(iter(samplers))
     for name, result in results.items():
-        print(f"{name:18} {result}  {result.speed / results['ordinary'].speed:.3f} of ordinary")
+        print(f"{name:18} {result}  {result.speed / results[first].speed:.3f} of {first}")
+
+
+def beside_ordinary(samplers: dict[str, gibbs.Sampler]) -> None:
+    """The same for the first ordinary case."""
+    beside_first({"ordinary": gibbs.Sampler(cases.sine(0.75), draws=4000), **samplers})
 
 
 def hard() -> None:
@@ -86,11 +95,8 @@ def layered() -> None:
     """Layered noise beside fractional noise, on the same events."""
     for name in ("10x180", "layered"):
         events = cases.beside_nuts()[name].events
-        samplers = {noise: gibbs.Sampler(events, noise=noise, draws=6000) for noise in ("fgn", "layered")}
-        gibbs.take_turns(samplers.values())
-        results = {noise: sampler.measurement() for noise, sampler in samplers.items()}
-        for noise, result in results.items():
-            print(f"{name:8} noise={noise:8} {result}  {result.speed / results['fgn'].speed:.2f} of fgn")
+        print(f"On the events of {name}")
+        beside_first({noise: gibbs.Sampler(events, noise=noise, draws=6000) for noise in ("fgn", "layered")})
 
 
 def covariates() -> None:
@@ -125,11 +131,12 @@ def main() -> None:
     parts |= {"scaling": scaling.report, "cores": cores.report}
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} and commands (default: nuts hard)")
-    parser.add_argument("--data", type=Path, help="the file that `commands` fits (default: the bundled example)")
+    parser.add_argument("--data", type=Path, help="the file that `commands` fits (default: the example rivendell)")
+    parser.add_argument("--options", nargs="+", default=[], help="of that fit, such as data.length=180")
     parser.add_argument("--cases", nargs="+", choices=list(NUTS_SECONDS), default=NUTS_SECONDS, help="for `nuts`")
     arguments = parser.parse_args()
     parts["nuts"] = lambda: nuts(arguments.cases)
-    parts["commands"] = lambda: commands.report(arguments.data)
+    parts["commands"] = lambda: commands.report(arguments.data, arguments.options)
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")
     for name in arguments.parts or ["nuts", "hard"]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -33,8 +34,12 @@ def peak_memory() -> int:
 def cost(model: str, shape: tuple[int, int, int]) -> tuple[float, float, float]:
     """Set-up seconds, milliseconds per iteration, and the growth of the peak memory in MB, with 4 chains."""
     series, replicates, length = shape
-    events = ft.simulate(hurst=0.75, prob=0.3, series=series, replicates=replicates, length=length).to_numpy()
-    case = Case(events, model) if model != "covariates" else with_effects(replicates, length, min(20, replicates))
+    warnings.filterwarnings("ignore", "The events were read as")  # there really are more replicates than intervals
+    if model == "covariates":
+        case = with_effects(replicates, length, min(20, replicates))
+    else:
+        events = ft.simulate(hurst=0.75, prob=0.3, series=series, replicates=replicates, length=length)
+        case = Case(events.to_numpy(), model)
     before, start = psutil.Process().memory_info().rss, time.process_time()
     Job([case.events], Settings(noise=case.noise), None, Execution(device="cpu"), case.covariates, case.groups).start()
     set_up = time.process_time() - start
