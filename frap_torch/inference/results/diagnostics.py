@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -22,6 +20,9 @@ TARGETED = ("mean_prob", "weights", "effects")  # what a target ESS applies to, 
 TARGET_RHAT = 1.01
 MOST_THINNING = 8  # the cap on a run without a target, in multiples of `draws`
 TRIAL_DRAWS = 250  # a run with fewer is only a trial, and is not extended without a target
+
+# ESS and R-hat by the draws' shape and digest: the stopping rule and the finished fit ask about the same draws.
+_MEASURED: dict[tuple[tuple[int, ...], bytes], tuple[np.ndarray, np.ndarray]] = {}
 
 
 def scalars(posterior: xr.Dataset) -> list[str]:
@@ -60,23 +61,11 @@ def rhat(values: np.ndarray) -> np.ndarray:
 def mixing(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
     """Bulk ESS and R-hat of each quantity in (quantity, chain, draw), and whether all of them have converged."""
     values = np.ascontiguousarray(values, np.float64)
-    return _mixing(_Draws(values.shape, hashlib.sha256(values.data).digest(), [values]))
-
-
-@dataclass(frozen=True)
-class _Draws:
-    """Known by their content, since the stopping rule and the finished fit ask about the same draws."""
-
-    shape: tuple[int, ...]
-    digest: bytes
-    held: list[np.ndarray] = field(compare=False)  # emptied on use, so that the cache keeps no draws
-
-
-@lru_cache(4096)
-def _mixing(draws: _Draws) -> tuple[np.ndarray, np.ndarray, bool]:
-    values = draws.held.pop()
-    sizes, ratios = ess(values), rhat(values)
-    return sizes, ratios, bool(ratios.max() < MAX_RHAT and sizes.min() >= MIN_ESS)
+    key = values.shape, hashlib.sha256(values.data).digest()
+    if len(_MEASURED) > 4096:
+        _MEASURED.clear()
+    sizes, ratios = _MEASURED[key] = _MEASURED.get(key) or (ess(values), rhat(values))
+    return sizes.copy(), ratios.copy(), bool(ratios.max() < MAX_RHAT and sizes.min() >= MIN_ESS)
 
 
 def summarise(posterior: xr.Dataset, variables: Sequence[str], level: float) -> pd.DataFrame:
