@@ -2,13 +2,15 @@ import pytest
 import torch
 
 from frap_torch.model.covariance.series import as_series
+from frap_torch.model.covariance.woodbury import TERMS
 from frap_torch.model.noise import NOISES
 from frap_torch.model.noise.family import POSITION_LIMIT, autocovariance
 
 
 @pytest.mark.parametrize("name", ["fgn", "ar1", "layered"])
 @pytest.mark.parametrize("length", [12, 180, 2000])
-def test_series_match_the_formulas_over_the_whole_range(name, length):
+@pytest.mark.parametrize("terms", TERMS.values())
+def test_series_match_the_formulas_over_the_whole_range(name, length, terms):
     noise = NOISES[name](length)
     uniform = torch.rand(400, len(noise.parameters), generator=torch.Generator().manual_seed(0), dtype=torch.float64)
     corners = (2 * uniform - 1).sign() * (1 - 1e-9)
@@ -17,6 +19,6 @@ def test_series_match_the_formulas_over_the_whole_range(name, length):
     def formula(values):
         return autocovariance(noise, values, length)
 
-    series = as_series(noise, formula, 128, torch.float64, torch.device("cpu"))
+    series = as_series(noise, formula, terms, torch.float64, torch.device("cpu"))
     assert noise.parts()
     assert (series(position) - formula(noise.constrain(position))).abs().max() < 1e-8
