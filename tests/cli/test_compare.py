@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import pandas as pd
 import pytest
 
@@ -16,11 +13,11 @@ def frap_compare(tmp_path, monkeypatch):
     return ["data.path=events.csv", "basis_size=2", "sampler.warmup=100", "sampler.draws=200", "dic_draws=64"]
 
 
-def test_it_names_the_noise_and_a_second_run_reuses_the_fits(frap_compare, tmp_path):
+def test_it_names_the_noise_and_a_second_run_reuses_the_fits(frap_compare, frap, tmp_path):
     def run(*more):
-        command = [sys.executable, "-m", "frap_torch", "compare", *frap_compare, *more]
-        done = subprocess.run(command, capture_output=True, text=True, check=True)
-        return done.stdout + done.stderr, pd.read_csv(tmp_path / "results/comparison.csv", index_col="model")
+        status, output = frap("compare", *frap_compare, *more)
+        assert status == 0
+        return output, pd.read_csv(tmp_path / "results/comparison.csv", index_col="model")
 
     text, first = run()
     assert "The data favour fgn (events cluster)" in text

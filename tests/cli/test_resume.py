@@ -26,6 +26,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and 
 SERVER = """
 import gc, json, os, resource, signal, sys
 import frap_torch.cli.fit, frap_torch.cli.mixed, frap_torch.cli.study, h5netcdf, h5py, pyro
+import torch.fx.experimental.symbolic_shapes  # or every command would load it, and SymPy, for its first prior
 from hydra.core.plugins import Plugins
 from frap_torch.cli.main import main
 from frap_torch.inference.running import groups
@@ -131,11 +132,14 @@ def assert_same_results(folder, reference):
     assert not list(folder.rglob("*.tmp"))
 
 
-@pytest.mark.parametrize("task", TASKS)
-def test_every_signal_in_warmup_and_in_sampling_resumes_to_identical_draws(frap, undisturbed, tmp_path, task):
+@pytest.mark.parametrize(
+    ("task", "every"),
+    [("fit", 1), ("mixed", 3), ("study", 3), *(pytest.param(task, 1, marks=pytest.mark.slow) for task in TASKS[1:])],
+)
+def test_signals_in_warmup_and_in_sampling_resume_to_identical_draws(frap, undisturbed, tmp_path, task, every):
     numbers = 2 * [signal.SIGINT, signal.SIGTERM, signal.SIGUSR2, signal.SIGKILL]
     saved = 0
-    for number, at in zip(numbers, (2, 13, 22, 26, WARMUP + 1, 50, 57, 61), strict=True):
+    for number, at in list(zip(numbers, (2, 13, 22, 26, WARMUP + 1, 50, 57, 61), strict=True))[::every]:
         killed = number == signal.SIGKILL  # only the timer can save it
         outcome = frap(task, tmp_path, f"checkpoint_seconds={1e-9 if killed else 1e9}", number=number, at=at)
         assert outcome.status == (130 if number == signal.SIGINT else -number), outcome.output

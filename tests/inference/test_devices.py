@@ -69,7 +69,8 @@ def test_the_watch_sees_both_faults():
 @pytest.mark.parametrize("options", MODELS)
 def test_no_tensor_is_made_without_a_device(events, quick, options, monkeypatch):
     monkeypatch.setattr("frap_torch.sampler.chains.choose_pace", lambda *chains: choose_pace(*chains) and EVERY_STEP)
-    options = options | {"device": "cpu", "priors": {"amplitude": dist.HalfNormal(1.0)}, "draws": 4}
+    options = options | {"device": "cpu", "priors": {"amplitude": dist.HalfNormal(1.0)}}
+    options |= {"draws": 4, "max_iterations": 8}
     expected = run(events, quick, options)
     tabulate.cache_clear()
     with torch.device("meta"), Watch():

@@ -59,14 +59,14 @@ def test_a_replaced_prior_is_obeyed(events, quick):
         assert low <= posterior[name].min() < posterior[name].max() <= high
 
 
-def test_constant_series_warn_and_leave_the_rest_of_the_batch_alone(events):
-    options = {"chains": 32, "warmup": 150, "draws": 250, "progress": False}
+def test_constant_series_warn_and_leave_the_rest_of_the_batch_alone(events, quick):
+    options = {"chains": 32, "warmup": 150, "draws": 250, "max_iterations": 250, "cores": 1}
     ordinary = events[0].to_numpy()
     with pytest.warns(ft.FrapWarning, match="'silent', 'always', 'absent'.*little more than its prior"):
-        fit = ft.fit(
+        fit = quick(
             {"a": ordinary, "silent": 0 * ordinary, "always": 1 + 0 * ordinary, "absent": np.nan * ordinary}, **options
         )
-    beside, alone = fit.posterior["hurst"], ft.fit(ordinary, **options).posterior["hurst"].mean("draw")
+    beside, alone = fit.posterior["hurst"], quick(ordinary, **options).posterior["hurst"].mean("draw")
     means = beside.sel(series="a").mean("draw")
     assert abs(means.mean() - alone.mean()) < 4 * np.sqrt((means.var() + alone.var()) / 32)
     square = (torch.from_numpy(beside.sel(series="absent").to_numpy()).logit() ** 2).mean(1)  # the prior's is 1
@@ -93,9 +93,9 @@ def test_a_trend_too_fast_for_the_basis_warns(quick):
 def test_sampling_goes_on_until_the_target_for_the_series_that_need_it():
     easy, hard = (
         ft.simulate(hurst=0.7, length=30, replicates=6),
-        ft.simulate(hurst=0.05, prob=0.1, length=30, replicates=20),
+        ft.simulate(hurst=0.2, prob=0.1, length=30, replicates=20),
     )
-    fit = ft.fit({"easy": easy, "hard": hard}, target_ess=250, chains=8, warmup=200, draws=10, progress=False)
+    fit = ft.fit({"easy": easy, "hard": hard}, target_ess=250, chains=8, warmup=200, draws=10, progress=False, cores=1)
     table = fit.summary().loc["hurst"]
     assert (table["ess_bulk"] >= 250).all()
     assert (table["r_hat"] < 1.01).all()

@@ -20,7 +20,7 @@ def test_rivendell_has_its_known_counts():
 
 def test_rivendell_posteriors():
     events = ft.example_events("rivendell").sel(series=list(EXPECTED))
-    table = ft.fit(events, target_ess=400, progress=False).summary()
+    table = ft.fit(events, target_ess=400, progress=False, cores=1).summary()
     for species, (mean, sd, prob) in EXPECTED.items():
         hurst = table.loc["hurst"].loc[species]
         assert hurst["mean"] == pytest.approx(mean, abs=0.01)

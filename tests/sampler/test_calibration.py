@@ -136,19 +136,19 @@ def invariants(hurst, mean, weights, amplitudes):
     ("trend", "noise", "gaps", "dtype"),
     [
         ("rate", "fgn", False, "float32"),
-        ("rate", "fgn", True, "float64"),
+        pytest.param("rate", "fgn", True, "float64", marks=pytest.mark.slow),
         ("paper", "fgn", True, "float32"),
         ("paper", "fgn", False, "float64"),
         ("rate", "ar1", True, "float32"),
         ("rate", "independent", False, "float32"),
-        ("rate", "layered", True, "float32"),
+        pytest.param("rate", "layered", True, "float32", marks=pytest.mark.slow),
     ],
 )
 def test_fit_is_calibrated(trend, noise, gaps, dtype):
     check_fit(QUICK, trend, noise, gaps, dtype)
 
 
-@pytest.mark.parametrize("rate", [0.005, 0.02])
+@pytest.mark.parametrize("rate", [0.005, pytest.param(0.02, marks=pytest.mark.slow)])
 def test_rare_events_are_calibrated(rate):
     check_rare(QUICK | {"data_sets": 80, "length": 40}, "fgn", rate, replicates=10)
 
@@ -169,6 +169,7 @@ def test_effects_are_calibrated_thoroughly(noise):
     check_effects(THOROUGH | {"data_sets": 300}, noise)
 
 
+@pytest.mark.slow
 def test_mixed_is_calibrated():
     check_mixed(QUICK | {"data_sets": 80}, "rate", 2, gaps=True)
 

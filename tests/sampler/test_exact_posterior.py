@@ -84,11 +84,11 @@ def features(value, mean, amplitude, scale, weights):
         ("rate", "ar1", ALTERNATING, "float32", False),
         ("paper", "fgn", GAPS, "float32", False),
         ("rate", "fgn", MIXED, "float32", False),
-        ("paper", "fgn", MIXED, "float64", False),
+        pytest.param("paper", "fgn", MIXED, "float64", False, marks=pytest.mark.slow),
         ("rate", "layered", GAPS, "float32", False),
         ("rate", "layered", DAYS_DIFFER, "float64", False),
-        ("paper", "layered", DUTY_CYCLE, "float32", False),
-        ("rate", "layered", MIXED, "float32", False),
+        pytest.param("paper", "layered", DUTY_CYCLE, "float32", False, marks=pytest.mark.slow),
+        pytest.param("rate", "layered", MIXED, "float32", False, marks=pytest.mark.slow),
     ],
 )
 def test_moments_match_rejection_sampling(trend, noise, events, dtype, flat):

@@ -16,7 +16,8 @@ def coverage(noise, data_sets, length):
     wind, peak = rng.normal(size=DAYS), -0.9 + 0.9 * np.exp(-(((np.linspace(0, 1, length) - 0.35) / 0.2) ** 2))
     mean = peak + (EFFECT * wind + 0.5 * rng.normal(size=(data_sets, DAYS)))[..., None]
     events = dense.draw_events("ar1", 0.4, mean, 1, rng)[:, :, 0]
-    fit = ft.fit(events, covariates={"wind": wind}, noise=noise, chains=2, warmup=150, draws=240, progress=False)
+    options = {"chains": 2, "warmup": 150, "draws": 240, "progress": False, "cores": 1}
+    fit = ft.fit(events, covariates={"wind": wind}, noise=noise, **options)
     table = fit.summary("effects")
     truth = EFFECT / np.sqrt(1 + 0.5**2 * (noise != "ar1"))  # the scale on which the noise has unit variance
     share = ((table["lower"] < truth) & (truth < table["upper"])).mean()

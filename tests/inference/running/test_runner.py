@@ -106,7 +106,9 @@ def test_only_running_series_are_checked_and_the_cap_holds(events):
     assert sorted(seen) == [1] * 6 + [2] * 3
 
 
-@pytest.mark.parametrize(("iteration", "first", "second"), [(5, 1, 2), (35, 2, 1), (70, 2, 1)])
+@pytest.mark.parametrize(
+    ("iteration", "first", "second"), [(5, 1, 2), pytest.param(35, 2, 1, marks=pytest.mark.slow), (70, 2, 1)]
+)
 def test_ctrl_c_saves_every_group_for_any_number_of_cores(
     events, helped, monkeypatch, tmp_path, iteration, first, second
 ):
