@@ -112,9 +112,9 @@ class PriorTable:
         return self.values.take(cell.long()).sum(-1)
 
     def quantile(self, level: Tensor) -> Tensor:
-        """Each parameter's quantiles: (level,) -> (level, parameter)."""
+        """Each parameter's quantiles: ([parameter,] level) -> (level, parameter)."""
         cumulative = self.values.softmax(-1).cumsum(-1)
-        return self.grid[torch.searchsorted(cumulative, level.repeat(len(self.values), 1))].T
+        return self.grid.take(torch.searchsorted(cumulative, level.expand(len(self.values), -1).contiguous())).T
 
 
 def noise_prior(priors: Mapping[str, Distribution], noise: type[Noise] | Noise) -> PriorTable:

@@ -34,6 +34,8 @@ class Tuning:
     # What the events say, given the latents' quantiles. Each is (batch, 0, 0) until the quantile step measures it.
     noise_information: Tensor  # (batch, feature, feature)
     trend_information: Tensor  # (batch, coefficient, coefficient)
+    patch_centre: Tensor  # this and the next are the fields of `Patches`
+    patch_root: Tensor
 
 
 class Clock(NamedTuple):

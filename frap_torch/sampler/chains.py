@@ -29,6 +29,7 @@ from frap_torch.sampler.steps.quantile import QuantileStep
 from frap_torch.sampler.steps.quiet import QuietStep
 
 TAILS_EVERY = 32  # iterations between latent draws that reach any distance
+FULL_PACE = 100  # the last iterations of warm-up. Before them, the quantile step runs half as often
 
 
 def _due(every: int, iteration: int) -> bool:
@@ -95,7 +96,8 @@ class Chains:
         carried = Moves(moves and _due(pace.carry_noise_every, iteration + 1), turn)
         if not settling and (carried.noise or turn is not None):
             self._covariance = self._carry_step(state, self._covariance, self.tuning, clock, self.random, carried)
-        if moves and self._quantile_step and _due(pace.quantile_every * (1 + clock.before(2)), iteration):
+        sparing = 2 if iteration < self.warmup - FULL_PACE else 1
+        if moves and self._quantile_step and _due(sparing * pace.quantile_every, iteration):
             self._quantile_step(state, self.tuning, clock, self.random)
             self._covariance = self.model.covariances.at(state.noise)
         if iteration < self.warmup:
@@ -105,6 +107,8 @@ class Chains:
     def _learn_proposals(self) -> None:
         """Fit the proposals of the kernels, the noise and the season to three growing windows of warm-up."""
         done, tuning = self.iteration + 1, self.tuning
+        if self.warmup >= 40 and done % (self.warmup // 8) == 0 and done < self.warmup - 8:
+            tuning.patch_centre = tuning.patch_centre[:, :0, :0]  # to be laid again
         if done > self.warmup // 8 and self.warmup >= 40:
             adaptation.observe(tuning.kernel_moments, self.state.kernel)
             adaptation.observe(tuning.noise_moments, self.state.noise)

@@ -38,8 +38,8 @@ def choose_pace(model: Model, data: Data, state: State, covariance: Covariance) 
     """The schedule for the chains' present state."""
     plain, kind = _without_carrying(model, data, state, covariance), difficulty_at(float(data.hidden.median()))
     absent = float(data.only_outcome.abs().sum() / data.rows.sum().clamp(min=1)) if model.season else 0
-    if quantiles_pay(model.noise, model.profiles, model.basis.shape[1], kind, data.room == 0):
-        return _with_quantiles(plain, model, data, kind)._replace(absence_every=2 if absent else 0)
+    if quantiles_pay(model.noise, model.profiles, model.basis.shape[1], kind, data.allowance == 0, data.freedom):
+        return _with_quantiles(plain, model, data, kind)._replace(absence_every=1 if absent else 0)
     pace = _with_carrying(plain, model, state, kind)
     if absent > MUCH_ABSENCE and len(model.noise.parameters) > 1:
         # The latents of those replicates hold the noise back as those of rare events do, whatever the overall rate.
@@ -47,34 +47,33 @@ def choose_pace(model: Model, data: Data, state: State, covariance: Covariance) 
     return pace._replace(absence_every=4 if absent else 0)
 
 
-def quantiles_pay(noise: Noise, profiles: int, coefficients: int, kind: int, recorded: Tensor) -> bool:
-    """Whether the quantile step serves data sets of this class, given where they are recorded (..., interval).
+def quantiles_pay(noise: Noise, profiles: int, coefficients: int, kind: int, recorded: Tensor, freedom: Tensor) -> bool:
+    """Whether the quantile step serves data sets of this class, given where they are recorded and `latent_freedom`.
 
     Its loop and its dense factor need many replicates to share them, and it gains nothing where most is unrecorded.
+    On common events, the other steps move a single parameter well enough, unless there are quiet stretches.
     """
-    length, parameters = recorded.shape[-1], len(noise.parameters)
-    if (
-        profiles > 1
-        or coefficients > MOST_COEFFICIENTS
-        or length > LONGEST
-        or parameters < (2 if kind == COMMON else 1)
-    ):
+    length, least = recorded.shape[-1], 2 if kind == COMMON and not _has_quiet(freedom) else 1
+    if profiles > 1 or coefficients > MOST_COEFFICIENTS or length > LONGEST or len(noise.parameters) < least:
         return False
     rows = int(recorded.any(-1).sum())
     return rows / len(recorded) >= max(FEWEST_ROWS, length / 3) and 2 * int(recorded.sum()) > rows * length
 
 
+def _has_quiet(freedom: Tensor) -> bool:
+    return float(freedom.mean(-1).max()) > 0.02
+
+
 def _with_quantiles(pace: Pace, model: Model, data: Data, kind: int) -> Pace:
     several = len(model.noise.parameters) > 1
+    # Under a season, a sparser series waits for its absent dates, and not for its noise.
+    every = (2 if model.season and kind != COMMON else 1) if several else 3
     return pace._replace(
         reflections=min(pace.reflections, 2),
-        trend_every=1 if model.season else 2,
-        quiet_every=0 if kind == RARE else pace.quiet_every,
-        noise_every=8 if several else 2,
-        carry_mean_every=(0, 4, 2)[kind]
-        if data.design
-        else 0,  # for the effects, which the quantile step only rescales
-        quantile_every=1 if several or kind == RARE else 2,
+        trend_every=1 if model.season or not several else 2,
+        noise_every=8 if several else 1,
+        carry_mean_every=(0, 4, 2)[kind] if data.design else 0,  # the quantile step only rescales the effects
+        quantile_every=every,
     )
 
 
@@ -113,12 +112,11 @@ def _without_carrying(model: Model, data: Data, state: State, covariance: Covari
     # The quiet step has a row of work for each coefficient, where a reflection has one for each replicate.
     replicates, coefficients = state.residual.shape[2], state.coefficients.shape[2]
     quiet_every = 2 * math.ceil(max(1.0, coefficients / (replicates * (reflections + 4)) * 3))
-    has_quiet = float(data.freedom.mean(-1).max()) > 0.02
     trend_dominates = reflections == 1 or coefficients > 64
     return Pace(
         reflections,
         draw_every,
         2 if trend_dominates and model.profiles == 1 else 1,
         1 if model.profiles > 1 else 2,
-        quiet_every if has_quiet else 0,
+        quiet_every if _has_quiet(data.freedom) else 0,
     )

@@ -96,7 +96,7 @@ class Passes:
 
     def __init__(self, data: Data) -> None:
         self._shape = data.sign.shape
-        self._sign = by_interval(data.sign * (data.room == 0)).contiguous()  # 0 where nothing is recorded
+        self._sign = by_interval(data.sign * (data.allowance == 0)).contiguous()  # 0 where nothing is recorded
         self._exact_sign = self._sign.double()
         self._recorded = self._exact_sign.abs()
         self._lower = self._sign.new_ones(len(self._sign), len(self._sign)).tril_()

@@ -34,6 +34,11 @@ class Random:
         """Gamma variables of unit rate. torch.distributions has the same draw, but takes no generator."""
         return torch._standard_gamma(shape, generator=self.generator)
 
+    def choose(self, log_weight: Tensor, axis: int) -> Tensor:
+        """An index along an axis, which it keeps, drawn by weight. NaN has no weight."""
+        gumbel = self.open_uniform(log_weight).log_().neg_().log_()
+        return (log_weight - gumbel).nan_to_num_(-torch.inf).argmax(axis, keepdim=True)
+
     def accept(self, log_ratio: Tensor) -> Tensor:
         """The Metropolis decision. A NaN ratio rejects."""
         return self.uniform(log_ratio).log_() < log_ratio

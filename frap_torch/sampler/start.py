@@ -36,7 +36,7 @@ def initial_state(model: Model, data: Data, chains: int, random: Random) -> Stat
         prior.quantile(levels)[:, None].repeat(1, series, 1) for prior in (model.scale_prior, model.season_prior)
     )
     return State(
-        residual=(data.sign * random.normal(data.sign).abs()).masked_fill(data.slack < 0, 0),
+        residual=(data.sign * random.normal(data.sign).abs()).masked_fill(data.sign_bound < 0, 0),
         mean=torch.zeros_like(data.freedom),
         noise=_noise_start(model, data, chains),
         heading=random.normal(kernel, (batch, len(model.noise.parameters))),
@@ -77,4 +77,6 @@ def initial_tuning(model: Model, data: Data) -> Tuning:
         quantile_step=centre.new_full((batch,), 0.35),
         noise_information=centre.new_zeros(batch, 0, 0),
         trend_information=centre.new_zeros(batch, 0, 0),
+        patch_centre=centre.new_zeros(batch, 0, 0),
+        patch_root=centre.new_zeros(batch, 0, 0),
     )

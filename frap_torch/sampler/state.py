@@ -57,8 +57,8 @@ class Data:
         missing = events.isnan()
         present = ~missing.all(-1, keepdim=True)
         self.sign = (2 * events - 1).masked_fill(missing, 1)
-        self.room = UNBOUNDED * missing.to(events.dtype)  # how far a latent may lie on the wrong side of zero
-        self.slack = -self.room
+        self.allowance = UNBOUNDED * missing.to(events.dtype)  # how far a latent may lie on the wrong side of zero
+        self.sign_bound = -self.allowance  # the events say that sign * w is at least this
         # A replicate with nothing recorded is padding. Its latents would only slow the chain, so they do not count.
         self.present = None if present.all() else present.to(events.dtype)
         self.replicates = present.sum((-2, -1), dtype=torch.float64)  # (batch, series)

@@ -15,11 +15,13 @@ def test_rare_events_rare_silence_and_gaps_all_make_a_data_set_harder():
 
 
 def test_the_quantile_step_is_for_many_short_and_mostly_recorded_replicates():
-    def pays(shape, noise="layered", kind=COMMON, profiles=1, share=1.0):
+    def pays(shape, noise="layered", kind=COMMON, profiles=1, share=1.0, freedom=0.0):
         recorded = torch.from_numpy(np.random.default_rng(0).random((2, 1, *shape)) < share)
-        return quantiles_pay(get_noise(noise)(shape[1]), profiles, 32, kind, recorded)
+        return quantiles_pay(
+            get_noise(noise)(shape[1]), profiles, 32, kind, recorded, torch.full((2, 1, 1, shape[1]), freedom)
+        )
 
     season = 152, 180
-    assert all([pays(season), pays(season, "fgn", SPARSE), pays(season, share=0.7)])
+    assert all([pays(season), pays(season, "fgn", SPARSE), pays(season, share=0.7), pays(season, "fgn", freedom=0.2)])
     assert not any([pays((10, 180)), pays((600, 1440)), pays(season, share=0.2), pays(season, profiles=2)])
     assert not any([pays(season, "fgn"), pays(season, "independent", RARE)])

@@ -143,9 +143,9 @@ def _tile(events: np.ndarray, sizes: np.ndarray) -> Iterator[tuple[np.ndarray, n
     flat = np.pad(events, ((0, 0), (0, 0), (1, 1)), constant_values=np.nan).ravel()
     position, gap = np.arange(flat.size), np.isnan(flat)
     offset = position - np.maximum.accumulate(np.where(gap, position, 0)) - 1
-    room = np.minimum.accumulate(np.where(gap, position, flat.size)[::-1])[::-1] - position
+    until_gap = np.minimum.accumulate(np.where(gap, position, flat.size)[::-1])[::-1] - position
     for size in sizes:
-        starts = np.flatnonzero((offset % size == 0) & (room >= size))
+        starts = np.flatnonzero((offset % size == 0) & (until_gap >= size))
         yield starts // (flat.size // len(events)), flat[starts[:, None] + np.arange(size)]
 
 

@@ -19,6 +19,7 @@ from frap_torch.inference.job import Job, recorded_lattice
 from frap_torch.sampler.grouping import difficulty
 from frap_torch.sampler.loop import Run
 from frap_torch.sampler.pace import quantiles_pay
+from frap_torch.sampler.state import latent_freedom
 
 FIXED_COST = 12_000  # what an iteration costs however small its batch, as a number of latents that cost as much
 LOOP_COST = 500  # what the quantile step adds to that for each interval
@@ -67,7 +68,8 @@ def form_cohorts(job: Job) -> list[Cohort]:
     for kind in np.unique(classes).tolist():
         members = np.flatnonzero(classes == kind)
         members = members[np.argsort(rarer[members], kind="stable")]
-        loops = quantiles_pay(*model, kind, torch.from_numpy(~np.isnan(values[members])))
+        events = torch.from_numpy(values[members])
+        loops = quantiles_pay(*model, kind, ~events.isnan(), latent_freedom(events))
         fixed = FIXED_COST + LOOP_COST * values.shape[-1] * loops
         wanted = round(math.sqrt(len(members) * latents_of_one(job) / (2 * fixed)))
         count = min(max(1, wanted), len(members)) if job.device.type == "cpu" else 1

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import torch
@@ -104,6 +104,10 @@ class WoodburyCovariance(Covariance):
         return solved @ rows.mT - ends @ self.quick_core.unsqueeze(1) @ ends.mT
 
     def gram(self) -> Tensor:
+        return self._gram
+
+    @cached_property
+    def _gram(self) -> Tensor:
         count, both = len(self.family.basis), (self.family.basis * self.inverse) @ self.family.basis_and_edges
         ends = both[..., count:]
         return torch.baddbmm(both[..., :count], torch.bmm(ends, self.core), ends.mT, alpha=-1)

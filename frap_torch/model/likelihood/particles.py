@@ -89,23 +89,23 @@ def advance(
     side = torch.where(sign == 0, 1.0, sign)
     innovation, log_probability = torch.empty_like(margin), torch.empty_like(margin)
     for step in range(BLOCK):
-        room = torch.addcmul(offset[:, step], sign[:, step], margin[:, step])
-        log_probability[:, step], draw = (careful_draw if careful else quick_draw)(room, uniform[:, step])
+        signed_mean = torch.addcmul(offset[:, step], sign[:, step], margin[:, step])
+        log_probability[:, step], draw = (careful_draw if careful else quick_draw)(signed_mean, uniform[:, step])
         torch.addcmul(pull[:, step], side[:, step], draw, out=innovation[:, step])
         margin[:, step + 1 :].addcmul_(factor[:, step + 1 :, step, None, None, None], innovation[:, step, None])
     return innovation, log_probability
 
 
-def quick_draw(room: Tensor, uniform: Tensor) -> tuple[Tensor, Tensor]:
-    """log Phi(room), and a standard normal given that it exceeds -room. Overwrites `room`."""
-    twice = room.mul_(-1 / ROOT_TWO).erfc_()
+def quick_draw(signed_mean: Tensor, uniform: Tensor) -> tuple[Tensor, Tensor]:
+    """log Phi(signed_mean), and a standard normal given that it exceeds -signed_mean. Overwrites `signed_mean`."""
+    twice = signed_mean.mul_(-1 / ROOT_TWO).erfc_()
     draw = (twice * uniform).sub_(1).clamp_(-1 + 2**-24, 1 - 2**-24).erfinv_().mul_(-ROOT_TWO)
     return twice.mul_(0.5).log_(), draw
 
 
-def careful_draw(room: Tensor, uniform: Tensor) -> tuple[Tensor, Tensor]:
+def careful_draw(signed_mean: Tensor, uniform: Tensor) -> tuple[Tensor, Tensor]:
     """The same, however far out the bound lies."""
-    return log_ndtr(room), normal_above(-room, uniform.clamp(2**-53, 1 - 2**-53))
+    return log_ndtr(signed_mean), normal_above(-signed_mean, uniform.clamp(2**-53, 1 - 2**-53))
 
 
 def pulls(blocks: list[Block], forces: Tensor) -> list[Tensor]:

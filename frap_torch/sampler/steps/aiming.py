@@ -13,14 +13,43 @@ import torch
 from torch import Tensor
 
 from frap_torch.model.covariance.dense import Dense
-from frap_torch.sampler.adaptation import Tuning
+from frap_torch.sampler.adaptation import Tuning, pooled
+from frap_torch.sampler.patches import Patches, lay_patches
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State
 from frap_torch.sampler.steps import trend
 from frap_torch.sampler.steps.scale import mean_dimension, prior_quadratic, scale_mean
-from frap_torch.sampler.tries import DEGREES, scatter, standardised, student_scale
 
-TRIES = 256
+TRIES = 128
+SURER = 3  # about how many times as much the quantiles say about the noise as the events do
+
+
+def _in_scale(information: Tensor, size: int) -> tuple[Tensor, Tensor]:
+    """The information between the features and log c (batch, feature, 1), and that of log c (batch, 1)."""
+    cross = information.sum(2, keepdim=True).mul_(-2)
+    return cross, cross.sum(1).mul_(-2).add_(2 * size)
+
+
+def _slope_in_scale(state: State, model: Model, data: Data, slope: Tensor) -> Tensor:
+    return (mean_dimension(model, data) - prior_quadratic(state, model, data) - 2 * slope.sum(1)).unsqueeze(1)
+
+
+def patches_ahead(
+    state: State,
+    model: Model,
+    data: Data,
+    dense: Dense,
+    slope: Tensor,
+    information: Tensor,
+    chains: int,
+    random: Random,
+) -> Patches:
+    """Around where the slopes of a data set's chains point, with the mean's factor integrated out."""
+    slope, (cross, precision) = slope.double(), _in_scale(information, mean_dimension(model, data))
+    information = information - cross * cross.mT / precision.unsqueeze(-1)
+    score = slope - cross.squeeze(-1) * _slope_in_scale(state, model, data, slope) / precision
+    score += (information @ dense.features(state.noise).double().unsqueeze(-1)).squeeze(-1)
+    return lay_patches(dense.features, information / SURER, pooled(score, chains) / SURER, model.noise_prior, random)
 
 
 class NoiseAim:
@@ -31,41 +60,27 @@ class NoiseAim:
     """
 
     def __init__(
-        self,
-        state: State,
-        model: Model,
-        data: Data,
-        dense: Dense,
-        slope: Tensor,
-        tuning: Tuning,
-        widest: float,
-        random: Random,
+        self, state: State, model: Model, data: Data, dense: Dense, slope: Tensor, tuning: Tuning, random: Random
     ) -> None:
         self._model, self._data, self._size = model, data, mean_dimension(model, data)
-        batch, count = state.noise.shape
-        point = standardised(state.noise, tuning.noise_centre, tuning.noise_spread)
-        angle = random.uniform(point[..., :1]).mul_(widest).clamp_(max=math.pi / 2)
-        steps = random.normal(angle.float(), (batch, TRIES, count)) * angle.sin().mul_(student_scale(point, random))
-        points = scatter(point, angle.cos(), steps)
-        tries = torch.baddbmm(tuning.noise_centre.unsqueeze(1), points, tuning.noise_spread.mT)
-        self._prior = model.noise_prior.log_density(tries)  # over the density of the tries
-        self._prior.add_(points.square_().sum(-1).add_(DEGREES).log_(), alpha=(DEGREES + count) / 2)
+        patches = Patches(tuning.patch_centre, tuning.patch_root)
+        tries = torch.cat([state.noise.unsqueeze(1), patches.draw(TRIES, random)], 1)
+        self._prior = model.noise_prior.log_density(tries).sub_(patches.log_density(tries))  # over the tries' density
         self._features, self._information = dense.features(tries).double(), tuning.noise_information
-        self._cross = self._information.sum(2, keepdim=True).mul_(-2)
-        self._precision = self._cross.sum(1).mul_(-2).add_(2 * self._size)  # of log c
+        self._cross, self._precision = _in_scale(self._information, self._size)
 
         chances, centres = self._chances(torch.zeros_like(self._precision, dtype=torch.long), slope, state)
-        self._chosen = chances.sub(random.open_uniform(chances).log_().neg_().log_()).argmax(1, keepdim=True)
+        self._chosen = random.choose(chances, 1)
         jitter = random.normal(self._precision)
         self._log_factor = centres.gather(1, self._chosen).addcmul_(jitter, self._precision.rsqrt())
         self._log_ratio = (self._prior - chances).gather(1, self._chosen).addcmul_(jitter, jitter, value=0.5)
-        self.position = tries.gather(1, self._chosen.unsqueeze(-1).expand(-1, -1, count)).squeeze(1)
+        self.position = tries.gather(1, self._chosen.unsqueeze(-1).expand_as(tries[:, :1])).squeeze(1)
 
     def _chances(self, origin: Tensor, slope: Tensor, state: State) -> tuple[Tensor, Tensor]:
         """From the try `origin`: the log chance of choosing each other one, and the mean of its log c."""
         change = self._features - self._features.gather(1, origin.unsqueeze(-1).expand(-1, -1, slope.shape[1]))
         slope, pull = slope.double(), (change @ self._cross).squeeze(-1)
-        in_scale = (self._size - prior_quadratic(state, self._model, self._data) - 2 * slope.sum(1)).unsqueeze(1) - pull
+        in_scale = _slope_in_scale(state, self._model, self._data, slope) - pull
         gain = torch.baddbmm(slope.unsqueeze(1), change, self._information, alpha=-0.5).mul_(change).sum(-1)
         centres = in_scale / self._precision
         weight = gain.add_(self._prior).addcmul_(centres, in_scale, value=0.5).nan_to_num_(-math.inf)
@@ -97,7 +112,7 @@ class TrendAim:
         pull = self._whiten(slope)
         error = random.normal(pull).add_(pull)
         seen = torch.baddbmm(error, self._root.mT, state.coefficients.mT)
-        evidence = trend.Evidence(information, (self._root @ seen).mT, torch.ones_like(seen[:, :1]))
+        evidence = trend.TrendEvidence(information, (self._root @ seen).mT, torch.ones_like(seen[:, :1]))
         one = replace(state, weights=evidence.replicates)  # all series have the same trend
         _, conditional = trend.update_kernel(one, model, evidence, 0, tuning, model.kernel_tries, random)
         state.kernel, state.precision, state.logdet = one.kernel, one.precision, one.logdet

@@ -48,19 +48,19 @@ class Map(NamedTuple):
     def at(cls, mean: Tensor, data: Data) -> Map:
         """k matches the logistic to a normal: near its middle at m = 0, and in its tail further out."""
         sharpness = data.sign * mean.square().mul_(0.5).add_(1.6**2).sqrt_()
-        agreement = torch.addcmul(data.room, sharpness, mean).clamp_(-80, 80).sigmoid_()
+        agreement = torch.addcmul(data.allowance, sharpness, mean).clamp_(-80, 80).sigmoid_()
         return cls(mean, sharpness, agreement, torch.addcdiv(mean, agreement.log(), sharpness, value=-1))
 
     def free(self, residual: Tensor, data: Data) -> tuple[Tensor, Tensor]:
         """v, and log |dw / dv| (batch,)."""
         latent = residual + self.mean
-        log_slope = torch.addcmul(data.room, latent, self.sharpness).clamp_(1e-7, 80).neg_().expm1_().neg_().log_()
+        log_slope = torch.addcmul(data.allowance, latent, self.sharpness).clamp_(1e-7, 80).neg_().expm1_().neg_().log_()
         return latent.addcdiv_(log_slope, self.sharpness).sub_(self.centre), _total(log_slope)
 
     def bind(self, free: Tensor, data: Data) -> tuple[Tensor, Tensor]:
         """The residual at v, and log |dw / dv|."""
         shifted = free + self.centre
-        log_slope = torch.addcmul(data.room, shifted, self.sharpness).clamp_(max=80).sigmoid_().log_()
+        log_slope = torch.addcmul(data.allowance, shifted, self.sharpness).clamp_(max=80).sigmoid_().log_()
         residual = shifted.addcdiv_(log_slope, self.sharpness, value=-1).sub_(self.mean)
         return data.without_padding(residual), _total(log_slope)
 
@@ -178,7 +178,7 @@ class CarryStep:
         data = self._data
         if self._model.season is None:
             return data.hidden.view(-1, 1, 1), data.rows.view(-1, 1, 1)
-        information = mean.square().mul_(-0.4).sub_(data.room).clamp_(min=-12).exp_().mean(-1).mul_(2 / math.pi)
+        information = mean.square().mul_(-0.4).sub_(data.allowance).clamp_(min=-12).exp_().mean(-1).mul_(2 / math.pi)
         return information.reciprocal_().sub_(1), data.recorded
 
     def _carry_noise(self, at: Point, tuning: Tuning, clock: Clock, random: Random) -> Point:

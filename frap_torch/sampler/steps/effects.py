@@ -15,7 +15,7 @@ from torch.linalg import cholesky_ex, solve_triangular
 from frap_torch.model.mean.design import Design
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State
-from frap_torch.sampler.steps.trend import Evidence, Metric
+from frap_torch.sampler.steps.trend import Metric, TrendEvidence
 
 
 class LevelEvidence(NamedTuple):
@@ -84,7 +84,9 @@ def update_scale(
     return log_ratio
 
 
-def integrate_out(state: State, data: Data, effects: EffectEvidence, trend: Evidence) -> tuple[Evidence, Integrated]:
+def integrate_out(
+    state: State, data: Data, effects: EffectEvidence, trend: TrendEvidence
+) -> tuple[TrendEvidence, Integrated]:
     """What is left of the evidence on the trend, and what `draw_effects` needs."""
     root = cholesky_ex(effects.gram + torch.diag_embed(data.effect_precision(state.scales))).L
     both = solve_triangular(root, torch.cat([effects.score, effects.cross], -1), upper=False)

@@ -30,7 +30,7 @@ def update_latents(
 ) -> Tensor:
     """A new residual. The `last` move of x is a quick draw, a slower one that reaches the tails, or a reflection."""
     x, sign = residual.flatten(1, 2), data.sign.flatten(1, 2)
-    bound = torch.addcmul(data.slack, data.sign, mean, value=-1).flatten(1, 2)  # the data say sign * x >= bound
+    bound = torch.addcmul(data.sign_bound, data.sign, mean, value=-1).flatten(1, 2)  # the data say sign * x >= bound
     smooth = draw_smooth(x, covariance, random)
     for _ in range(reflections):
         x = reflect(x, smooth, sign, bound)

@@ -11,7 +11,7 @@ from torch import Tensor
 from frap_torch.model.truncated import normal_between
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import State, choose
-from frap_torch.sampler.steps.trend import Conditional, Evidence, condition
+from frap_torch.sampler.steps.trend import Conditional, TrendEvidence, condition
 
 
 class Followers(NamedTuple):
@@ -60,7 +60,7 @@ def simplex_sweep(
     return weights
 
 
-def update_weights(state: State, evidence: Evidence, weight_scale: float, random: Random) -> None:
+def update_weights(state: State, evidence: TrendEvidence, weight_scale: float, random: Random) -> None:
     """The weights of all series given the profiles, in place."""
     overlap = state.coefficients @ evidence.gram @ state.coefficients.mT
     precision = evidence.replicates[..., None] * overlap[:, None]
@@ -73,7 +73,7 @@ def update_weights(state: State, evidence: Evidence, weight_scale: float, random
 
 def move_along_ridge(
     state: State,
-    evidence: Evidence,
+    evidence: TrendEvidence,
     current: Conditional,
     pair: tuple[int, int],
     step_size: Tensor,

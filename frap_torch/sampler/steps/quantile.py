@@ -7,7 +7,6 @@ and by a curvature that warm-up measures. A Metropolis test makes it exact, howe
 
 from __future__ import annotations
 
-import math
 from dataclasses import fields, replace
 from functools import cached_property
 
@@ -18,15 +17,13 @@ from frap_torch.sampler.adaptation import Clock, Tuning, pooled
 from frap_torch.sampler.quantiles import Passes, Path, Quantiles, Slopes
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State, choose
-from frap_torch.sampler.steps.aiming import NoiseAim, TrendAim
+from frap_torch.sampler.steps.aiming import NoiseAim, TrendAim, patches_ahead
 
 NUDGE = 0.02  # of a feature, for the differences that measure the curvature
 ACCEPTANCE = 0.5  # at which the trend's step size aims; the noise alone is accepted about three times in four
 TREND_STEPS = (0.1, 1.0)  # the range of that step size
 LEAST_INFORMATION = 0.02  # about the trend at an interval, so that it has a limit where nothing ever happens
 FORGETTING = 0.05  # of the trend's information, in a call during warm-up
-# The tries' angle is uniform up to this, and cut at a right angle. Early on they are as wide as the prior.
-EARLY_ANGLE, LATER_ANGLE = 0.6, 2 * math.pi
 
 
 class QuantileStep:
@@ -47,9 +44,13 @@ class QuantileStep:
         slopes, log_ratio = passes.slopes(quantiles, path), -path.log_likelihood()
         if not tuning.noise_information.numel():
             tuning.noise_information = self._noise_information(state, factor.by_lag, quantiles, path)
+        slope = dense.slope(factor, slopes.covariance)
+        if not tuning.patch_centre.numel():
+            tuning.patch_centre, tuning.patch_root = patches_ahead(
+                state, model, data, dense, slope, tuning.noise_information, self._chains, random
+            )
 
-        new, widest = replace(state), EARLY_ANGLE if clock.before(4) else LATER_ANGLE
-        noise = NoiseAim(state, model, data, dense, dense.slope(factor, slopes.covariance), tuning, widest, random)
+        new, noise = replace(state), NoiseAim(state, model, data, dense, slope, tuning, random)
         new.noise, factor = noise.position, dense.factor(noise.position)
         noise.scale_halfway(new)
         trend = self._aim_trend(new, slopes, tuning, clock, random)

@@ -70,7 +70,9 @@ class QuietStep:
         # The ellipse is delta = centre (1 - cos angle) + spoke sin angle, which starts from the current point.
         axes = self._draw_axes(state, covariance, random)
         centre, spoke = (self._curves((state.weights @ axes).unsqueeze(-2)) * self._data.freedom).squeeze(-2)
-        angle = slice_angle(centre, spoke, *room(state.residual + state.mean, self._data), random).view(-1, 1, 1)
+        angle = slice_angle(centre, spoke, *distances_to_zero(state.residual + state.mean, self._data), random).view(
+            -1, 1, 1
+        )
         moved = state.coefficients.addcmul(axes[0], 1.0 - angle.cos()).addcmul_(axes[1], angle.sin())
         self._settle(state, state.weights, moved)
 
@@ -103,13 +105,13 @@ class QuietStep:
             gradient += offset * state.effects[..., self._level, None, None] / LEVEL_SD
         linear = (gradient + precision @ state.weights.unsqueeze(-1)).squeeze(-1)
         precision.diagonal(dim1=-2, dim2=-1).add_(self._model.weight_scale**-2)
-        followers = Followers(data.freedom * curves, *room(state.residual + state.mean, data))
+        followers = Followers(data.freedom * curves, *distances_to_zero(state.residual + state.mean, data))
         self._settle(state, simplex_sweep(state.weights, precision, linear, random, followers), state.coefficients)
 
 
-def room(latent: Tensor, data: Data) -> tuple[Tensor, Tensor]:
+def distances_to_zero(latent: Tensor, data: Data) -> tuple[Tensor, Tensor]:
     """How far all latents of an interval can move down, and up, before one changes sign."""
-    distance = latent.mul_(data.sign).sub_(data.slack)
+    distance = latent.mul_(data.sign).sub_(data.sign_bound)
     down = distance.sub(data.sign.clamp(max=0), alpha=UNBOUNDED).amin(2)  # over the latents above zero
     up = distance.add_(data.sign.clamp(min=0), alpha=UNBOUNDED).amin(2)
     return down, up

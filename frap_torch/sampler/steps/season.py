@@ -19,7 +19,7 @@ from frap_torch.sampler.adaptation import Tuning
 from frap_torch.sampler.randomness import Random
 from frap_torch.sampler.state import Data, Model, State
 from frap_torch.sampler.steps.effects import EffectEvidence, LevelEvidence
-from frap_torch.sampler.steps.trend import Evidence
+from frap_torch.sampler.steps.trend import TrendEvidence
 from frap_torch.sampler.tries import choose_try, scatter, standardised
 
 TRIES = 8
@@ -73,8 +73,8 @@ def integrate_out(
     own: SeasonEvidence,
     levels: LevelEvidence,
     effects: EffectEvidence | None,
-    trend: Evidence,
-) -> tuple[EffectEvidence | None, Evidence, Integrated]:
+    trend: TrendEvidence,
+) -> tuple[EffectEvidence | None, TrendEvidence, Integrated]:
     """What is left of the evidence on the effects and the trend, and what `draw_season` needs.
 
     The season sees only each replicate's level. To it the trend is one more column, the same in every replicate.

@@ -28,7 +28,7 @@ class Metric(Protocol):
         """basis' Sigma^-1 basis."""
 
 
-class Evidence(NamedTuple):
+class TrendEvidence(NamedTuple):
     """All that the latents say about the trend. It stays the same while the trend moves and w does not."""
 
     gram: Tensor  # (batch, coefficient, coefficient): basis' Sigma^-1 basis
@@ -49,12 +49,14 @@ class Conditional(NamedTuple):
         return Conditional(*(choose(accepted, a, b) for a, b in zip(self, old, strict=True)))
 
 
-def gather_evidence(state: State, data: Data, metric: Metric, model: Model) -> Evidence:
+def gather_evidence(state: State, data: Data, metric: Metric, model: Model) -> TrendEvidence:
     """Reduce the latents to their sufficient statistics."""
     size = model.basis.shape[1]
     gram, replicates = metric.gram()[:, :size, :size], data.replicates.unsqueeze(-1)
     score = metric.solve(state.residual.sum(2)).double() @ model.basis
-    return Evidence(gram, score.baddbmm_(torch.bmm(state.weights * replicates, state.coefficients), gram), replicates)
+    return TrendEvidence(
+        gram, score.baddbmm_(torch.bmm(state.weights * replicates, state.coefficients), gram), replicates
+    )
 
 
 def factor_precision(information: Tensor, prior: Tensor) -> tuple[Tensor, Tensor]:
@@ -72,7 +74,7 @@ def factor_precision(information: Tensor, prior: Tensor) -> tuple[Tensor, Tensor
     return torch.linalg.cholesky_ex(total)
 
 
-def condition(evidence: Evidence, weights: Tensor, precision: Tensor, logdet: Tensor) -> Conditional:
+def condition(evidence: TrendEvidence, weights: Tensor, precision: Tensor, logdet: Tensor) -> Conditional:
     """Factor the coefficients' conditional. Where that fails, `log_marginal` is NaN and so rejects."""
     (batch, _, profiles), size = weights.shape, precision.shape[-1]
     overlap = torch.bmm(weights.mT, evidence.replicates * weights).view(batch, profiles, 1, profiles, 1)
@@ -89,7 +91,7 @@ def condition(evidence: Evidence, weights: Tensor, precision: Tensor, logdet: Te
 
 
 def update_kernel(
-    state: State, model: Model, evidence: Evidence, profile: int, tuning: Tuning, count: int, random: Random
+    state: State, model: Model, evidence: TrendEvidence, profile: int, tuning: Tuning, count: int, random: Random
 ) -> tuple[Conditional, Conditional]:
     """Try `count` new values of one profile's kernel, in place. Returns the conditional before and after.
 

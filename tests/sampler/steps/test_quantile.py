@@ -59,6 +59,7 @@ def features(chains):
 def test_exact_draws_stay_exact(noise, count, steps, monkeypatch):
     monkeypatch.setattr("frap_torch.sampler.quantiles.BLOCK", 4)
     monkeypatch.setattr("frap_torch.sampler.steps.aiming.TRIES", 8)
+    monkeypatch.setattr("frap_torch.sampler.patches.COUNT", 12)
     chains = exact_chains(noise, count, np.random.default_rng(0))
     before, ratios, accept = features(chains), [], chains.random.accept
     chains.random.accept = lambda log_ratio: ratios.append(log_ratio.numpy()) or accept(log_ratio)
@@ -73,4 +74,4 @@ def test_exact_draws_stay_exact(noise, count, steps, monkeypatch):
     print("largest score:", abs(scores).max())
     assert (change[:, 0] != 0).mean() > 0.8
     assert abs(scores).max() < 4
-    assert (chains.data.sign * (chains.state.mean + chains.state.residual) > chains.data.slack - 1e-5).all()
+    assert (chains.data.sign * (chains.state.mean + chains.state.residual) > chains.data.sign_bound - 1e-5).all()

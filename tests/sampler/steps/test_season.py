@@ -12,6 +12,8 @@ from scipy.special import ndtr, ndtri
 import frap_torch as ft
 from frap_torch.model.mean.season import Season
 from frap_torch.sampler.pace import Pace
+from frap_torch.sampler.randomness import Random
+from frap_torch.sampler.steps.absence import Conditional, _deepen
 from tests.support import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
@@ -116,7 +118,28 @@ def test_the_absence_step_matches_importance_sampling(monkeypatch):
     pace = Pace(1, 1, 4, 4, 0, noise_every=4, absence_every=1)
     monkeypatch.setattr("frap_torch.sampler.chains.choose_pace", lambda *_: pace)
     monkeypatch.setattr("frap_torch.sampler.steps.absence.STRETCHES", (2, 8, 3))
+    monkeypatch.setattr("frap_torch.sampler.steps.absence.NEAR", 0)
     check_moments(1, "fgn", True)
+
+
+def test_a_long_absence_deepens_as_its_density_says():
+    """Against quadrature along the shape, after enough moves to forget a start at zero."""
+    count, random, season = 4000, Random(0, torch.device("cpu")), Season.on(np.arange(3))
+    diagonal, beside, _ = season.precision(torch.tensor([0.0, 1.0], dtype=torch.float64))
+    gradient, wall, shape = torch.tensor([[0.5, 1, -0.3], [100, 0.5, -1], [0, -0.6, -1]], dtype=torch.float64)
+    parts = (diagonal, beside, gradient, wall, torch.full_like(wall, -2))
+    conditional, depth = Conditional(*(part.expand(count, 1, -1) for part in parts)), 0
+    for _ in range(12):
+        change = _deepen(conditional, season, shape.expand(count, 1, -1), random)
+        conditional, depth = conditional.after(season, change), depth - change[:, 0, 2].numpy()
+
+    precision = (diagonal.diag() + beside.diag(1) + beside.diag(-1)).numpy()
+    grid = np.linspace(-5, 8, 2001)
+    changes = np.outer(grid, shape)
+    weight = np.exp(changes @ gradient.numpy() - (changes @ precision * changes).sum(1) / 2)
+    weight *= ndtr(wall.numpy() - 2 * changes).prod(1)
+    for power in (1, 2):
+        assert abs((depth**power).mean() - weight @ grid**power / weight.sum()) < 4 * (depth**power).std() / count**0.5
 
 
 @pytest.mark.slow
