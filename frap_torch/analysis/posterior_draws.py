@@ -59,12 +59,6 @@ def noise_draws(fit: Fit) -> Tensor:
     return torch.from_numpy(values)
 
 
-def evenly_spaced(total: int, most: int) -> np.ndarray:
-    """The positions of at most `most` out of `total` draws."""
-    count = min(total, most)
-    return (2 * np.arange(count) + 1) * total // (2 * count)
-
-
 def warn_unless_converged(fit: Fit) -> None:
     """Pass a fit's failure to converge on to whoever uses a number made from it."""
     if not fit.diagnostics()["converged"].all():

@@ -23,8 +23,8 @@ from frap_torch.cli.folders.preparing import Outputs, check_outputs, is_fresh, p
 from frap_torch.cli.folders.stored_fit import FIT, job_in_folder, run_in_folder, with_cautions
 from frap_torch.cli.inputs import Inputs, inputs_from
 from frap_torch.cli.options import output_folder
-from frap_torch.cli.report import output_names, write_outputs
-from frap_torch.cli.scan import PAGE, SCAN, telling_verdicts
+from frap_torch.cli.report import PAGE, output_names, write_outputs
+from frap_torch.cli.scan import SCAN, telling_verdicts
 from frap_torch.errors import FrapError
 from frap_torch.inference.job import Job
 from frap_torch.inference.results.diagnostics import MOST_THINNING

@@ -15,20 +15,19 @@ from frap_torch.cli.folders.exports import Exports, check_exports, exporting
 from frap_torch.cli.folders.origins import Origin, digest, origin_of
 from frap_torch.cli.inputs import inputs_from
 from frap_torch.cli.options import output_folder, plain
-from frap_torch.cli.report import write_figures
+from frap_torch.cli.report import PAGE, report_options, write_figures
 from frap_torch.report.memory.scan_page import scan_page, scan_sections
 from frap_torch.report.memory.sections import answers
-from frap_torch.report.options import ReportOptions
 from frap_torch.report.page import listed
 
 log = logging.getLogger("frap_torch")
 
-SCAN, PLAN, PAGE = "scan.csv", "plan.csv", "report.html"
+SCAN, PLAN = "scan.csv", "plan.csv"
 
 
 def run(cfg: DictConfig) -> None:
     """Scan each series, and write the verdicts, any plan, and the report."""
-    out, options, design = output_folder(cfg), ReportOptions(**plain(cfg.report)), plain(cfg.plan)
+    out, options, design = output_folder(cfg), report_options(cfg), plain(cfg.plan)
     planned = any(value is not None for value in design.values())
     names = [SCAN, *[PLAN] * planned, *[PAGE] * options.html]
     check_exports(out, "scan", names)

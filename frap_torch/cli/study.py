@@ -26,9 +26,9 @@ from frap_torch.inference.identity import differences
 from frap_torch.inference.settings import Execution, Settings
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell
-from frap_torch.study.design import Design
 from frap_torch.study.running import run_cell
 from frap_torch.study.store import CellFolder
+from frap_torch.study.truth import Truth
 
 log = logging.getLogger("frap_torch")
 
@@ -43,11 +43,11 @@ def run(cfg: DictConfig) -> None:
 
 def cell_from(cfg: DictConfig) -> Cell:
     """The checked cell that a job's config describes."""
-    truth = {key: cfg[key] for key in ("hurst", "tau", "replicates", "length", "series", "seed")}
+    given = {key: cfg[key] for key in ("hurst", "tau", "replicates", "length", "series", "seed")}
     priors = {name: prior for name, prior in plain(cfg.priors).items() if prior is not None}
     Execution(device="cpu", cores=cfg.cores, checkpoint_seconds=cfg.checkpoint_seconds)
     cell = Cell(
-        design=Design(*function_from(cfg), **truth),
+        truth=Truth(*function_from(cfg), **given),
         settings=Settings(**settings_from(cfg), profiles=cfg.profiles),
         priors=priors_from(cfg),
         priors_name=", ".join(f"{name}: {call_text(priors[name])}" for name in sorted(priors)) or "default",

@@ -59,7 +59,8 @@ def _flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def _season(name: str, value: Any) -> bool | str:
+def season_choice(name: str, value: Any) -> bool | str:
+    """True, False or "auto"."""
     if not isinstance(value, bool | np.bool_) and not (isinstance(value, str) and value == "auto"):
         raise FrapError(f"{name} must be true, false or auto, not {value!r}.")
     return value if isinstance(value, str) else bool(value)
@@ -107,7 +108,7 @@ class Settings:
     )
     season: bool | str = option(  # a job settles `auto`
         False,
-        _season,
+        season_choice,
         "Add a level that drifts from date to date, for replicates that are days. `auto` adds it if at least "
         f"{ENOUGH_DATES} dates are recorded.",
     )

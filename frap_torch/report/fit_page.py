@@ -35,11 +35,6 @@ from frap_torch.report.page import WIDTH, Block, Cell, Heading, Section, Table, 
 from frap_torch.report.time_axis import interval_unit
 
 
-def fit_page(material: Material, options: ReportOptions) -> str:
-    """The whole report as HTML."""
-    return page_of(fit_sections(material, options), material.events, options)
-
-
 def page_of(sections: list[Section], events: xr.DataArray, options: ReportOptions) -> str:
     """The sections under the report's heading."""
     return render("Memory in the events" if options.title is None else str(options.title), describe(events), sections)

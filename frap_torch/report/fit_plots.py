@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
-from frap_torch.analysis.posterior_draws import check_fit, evenly_spaced, is_mixed, noise_of
+from frap_torch.analysis.posterior_draws import check_fit, is_mixed, noise_of
 from frap_torch.analysis.series_axis import ratio, stacked
 from frap_torch.errors import FrapError
+from frap_torch.inference.results.averages import evenly_spaced
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.results.mean_draws import MeanDraws
 from frap_torch.model.noise.family import Parameter

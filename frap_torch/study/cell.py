@@ -1,4 +1,4 @@
-"""A cell of a study: one design, fitted in one way to a number of data sets."""
+"""A cell of a study: one truth, fitted in one way to a number of data sets."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from frap_torch.errors import FrapError
 from frap_torch.inference.job import Job
 from frap_torch.inference.limits import GB, MAX_LATENTS, bytes_needed
 from frap_torch.inference.settings import Execution, Settings, completed, positive_number, whole_number
-from frap_torch.study.design import Design, digest
+from frap_torch.study.truth import Truth, digest
 
 # Cells that differ in one of these lie side by side in a study. A folder refuses any other difference.
 DESIGN_AXES = ("function", "tau", "hurst", "replicates", "length", "series")
@@ -32,7 +32,7 @@ FIRST_AXES = (
 class Cell:
     """All that decides a cell's results. conf/study.yaml describes the fields."""
 
-    design: Design
+    truth: Truth
     settings: Settings
     priors: Mapping[str, Any] | None = None
     priors_name: str = "default"
@@ -56,20 +56,20 @@ class Cell:
             self.dic_draws = whole_number("dic_draws", self.dic_draws, LEAST_DRAWS)
             if self.settings.chains * self.settings.draws < LEAST_DRAWS:
                 raise FrapError(f"DIC needs at least {LEAST_DRAWS} draws. Raise sampler.draws, or set dic_draws=null.")
-        if self.design.mixed and self.settings.profiles is None:
-            self.settings = replace(self.settings, profiles=len(self.design.curves))
-        if not self.design.mixed and self.settings.profiles is not None:
+        if self.truth.mixed and self.settings.profiles is None:
+            self.settings = replace(self.settings, profiles=len(self.truth.curves))
+        if not self.truth.mixed and self.settings.profiles is not None:
             raise FrapError("profiles needs a function with a row for each profile, such as function=case1.")
 
     def check(self) -> None:
         """Raise whatever a fit would about the priors, the length and the number of profiles."""
-        events = np.resize([0, 1], (self.design.series, 1, self.design.length))
+        events = np.resize([0, 1], (self.truth.series, 1, self.truth.length))
         Job([events], replace(self.settings, draws=1, target_ess=None), self.priors, Execution(device="cpu"))
 
     @property
     def batch_size(self) -> int:
         """Data sets in a batch. Draws depend on it, so it follows from `batch_gb` and never from the free memory."""
-        shape = (self.design.series, self.design.replicates, self.design.length)
+        shape = (self.truth.series, self.truth.replicates, self.truth.length)
         one, two = (sum(bytes_needed((count, *shape), self.settings)) for count in (1, 2))
         fitting = 1 + (self.batch_gb * GB - one) // (two - one)
         most = max(1, min(fitting, MAX_LATENTS // (math.prod(shape) * self.settings.chains)))
@@ -78,9 +78,9 @@ class Cell:
     def record(self) -> dict[str, Any]:
         """The cell as plain values, which are stored with its results."""
         return {
-            **self.design.described(),
+            **self.truth.described(),
             **asdict(self.settings),
-            "function_checksum": self.design.checksum(),
+            "function_checksum": self.truth.checksum(),
             "priors": self.priors_name,
             "device": self.device.partition(":")[0],
             **{name: getattr(self, name) for name in ("data_sets", "batch_size", "threads", "dic_draws", "save_fits")},
@@ -95,7 +95,7 @@ class Cell:
         parts = [function[:30], "tau{tau}_H{hurst}_R{replicates}_n{length}_{trend}".format(**record)]
         former = completed({})
         parts += [record["noise"] * (record["noise"] != former["noise"])]
-        parts += [f"K{record['profiles']}" if self.design.mixed else "", self.tag[:30]]
+        parts += [f"K{record['profiles']}" if self.truth.mixed else "", self.tag[:30]]
         readable = re.sub(r"[^A-Za-z0-9_.-]+", "-", "_".join(filter(None, parts)))
         later = sorted([axis, record[axis]] for axis in set(AXES) - set(FIRST_AXES) if record[axis] != former.get(axis))
         return f"{readable}_{digest([record[axis] for axis in FIRST_AXES] + later)[:8]}"

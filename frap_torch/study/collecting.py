@@ -68,7 +68,7 @@ def _read_cell(folder: CellFolder) -> tuple[dict[str, Any], list[dict[str, Any]]
 
 
 def _methods(cells: pd.DataFrame) -> list[str]:
-    """Labels that tell apart the cells of one design: the trend prior, and whatever else varies in the study."""
+    """Labels that tell apart the cells of one truth: the trend prior, and whatever else varies in the study."""
     varying = cells[[axis for axis in METHOD_AXES if axis != "trend" and cells[axis].nunique() > 1]]
     if cells.dropna(subset="function").duplicated(list(AXES)).any():  # the same cell in several studies
         varying = varying.assign(folder=cells["cell"].str.rpartition("/")[0])

@@ -54,9 +54,9 @@ def run_cell(
 
 
 def _run_batch(cell: Cell, numbers: range, folder: CellFolder, execution: Execution) -> list[dict[str, Any]]:
-    design = cell.design
-    data_sets = [design.draw(number) for number in numbers]
-    settings = replace(cell.settings, seed=design.seed_for("chains", numbers.start))
+    truth = cell.truth
+    data_sets = [truth.draw(number) for number in numbers]
+    settings = replace(cell.settings, seed=truth.seed_for("chains", numbers.start))
     try:
         job = Job([data.events for data in data_sets], settings, cell.priors, execution)
     except FrapError as error:
@@ -66,9 +66,9 @@ def _run_batch(cell: Cell, numbers: range, folder: CellFolder, execution: Execut
     if fits[0].partial:
         raise KeyboardInterrupt
     for number, data, fit in zip(numbers, data_sets, fits, strict=True):
-        row = {"data_set": number, **score(fit, data, design), "ran_on": job.device.type}
+        row = {"data_set": number, **score(fit, data, truth), "ran_on": job.device.type}
         if cell.dic_draws is not None:
-            dic = estimate_dic(fit, cell.dic_draws, None, design.seed_for("dic", number), job.device)
+            dic = estimate_dic(fit, cell.dic_draws, None, truth.seed_for("dic", number), job.device)
             row |= {"dic": dic["dic"].item(), "dic_mcse": dic["mcse"].item()}
         if cell.save_fits:
             fit.save(folder.fit(number))

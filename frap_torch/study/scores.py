@@ -11,25 +11,25 @@ from scipy.special import ndtr
 
 from frap_torch.inference.results.diagnostics import ess, rhat
 from frap_torch.inference.results.fit import Fit
-from frap_torch.study.design import DataSet, Design
+from frap_torch.study.truth import DataSet, Truth
 
 DRAW = ("chain", "draw")
 HURST_SCORES = ("hurst_mean", "hurst_lower", "hurst_upper", "width", "coverage", "hurst_ess", "hurst_r_hat")
 
 
-def score(fit: Fit, data: DataSet, design: Design) -> dict[str, Any]:
+def score(fit: Fit, data: DataSet, truth: Truth) -> dict[str, Any]:
     """One row of the study's table."""
     trend = fit.trend().astype(np.float64).mean(DRAW).to_numpy()
     row: dict[str, Any] = dict.fromkeys(HURST_SCORES, np.nan)
     if "hurst" in fit.posterior:
-        row = hurst_scores(fit.posterior["hurst"].to_numpy().astype(np.float64), design.hurst)
+        row = hurst_scores(fit.posterior["hurst"].to_numpy().astype(np.float64), truth.hurst)
     row["remse"] = float(relative_error(trend, data.trend).mean())
     row["prob_mse"] = float(np.mean((ndtr(trend) - ndtr(data.trend)) ** 2))
-    if data.weights is not None and fit.settings["profiles"] == len(design.curves):
+    if data.weights is not None and fit.settings["profiles"] == len(truth.curves):
         weights, profiles = (
             fit.posterior[name].astype(np.float64).mean(DRAW).to_numpy() for name in ("weights", "profiles")
         )
-        row |= membership_scores(weights, profiles, data.weights, design.curves)
+        row |= membership_scores(weights, profiles, data.weights, truth.curves)
     return {
         **row,
         **fit.diagnostics().to_dict("records")[0],

@@ -13,7 +13,7 @@ from frap_torch.errors import FrapError
 from frap_torch.files import write_text
 from frap_torch.inference.identity import differences
 from frap_torch.inference.settings import completed
-from frap_torch.study.design import digest
+from frap_torch.study.truth import digest
 
 FORMAT_VERSION = 1
 CELL_FILE = "cell.json"

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import frap_torch as ft
+from frap_torch.report import fit_page
 from frap_torch.report.findings import findings
-from frap_torch.report.fit_page import fit_page
 from frap_torch.report.material import UNRELIABLE, gather, outcome
 from frap_torch.report.options import ReportOptions
 
@@ -20,7 +20,9 @@ LEAN = {"predictive_draws": 200, "panels": 1, "exploration": False, "mmpp_states
 
 def page_of(fit, **changes):
     options = ReportOptions(**LEAN | changes)
-    return fit_page(gather(fit, options, seed=0, device="cpu"), options)
+    return fit_page.page_of(
+        fit_page.fit_sections(gather(fit, options, seed=0, device="cpu"), options), fit.events, options
+    )
 
 
 def figure_texts(page):

@@ -172,7 +172,7 @@ def invariants(hurst, mean, weights, amplitudes):
         ("paper", "fgn", False, "float64"),
         ("rate", "ar1", True, "float32"),
         ("rate", "independent", False, "float32"),
-        pytest.param("rate", "layered", True, "float32", marks=pytest.mark.slow),
+        ("rate", "layered", True, "float32"),
     ],
 )
 def test_fit_is_calibrated(trend, noise, gaps, dtype):
@@ -219,7 +219,6 @@ def test_the_quantile_step_is_calibrated_with_a_season(monkeypatch):
     check_season(THOROUGH | {"data_sets": 240, "length": 14}, "layered")
 
 
-@pytest.mark.slow
 def test_mixed_is_calibrated():
     check_mixed(QUICK | {"data_sets": 80}, "rate", 2, gaps=True)
 

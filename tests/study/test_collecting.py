@@ -11,8 +11,8 @@ from frap_torch.study import functions
 from frap_torch.study.cell import Cell
 from frap_torch.study.collecting import read_study
 from frap_torch.study.comparing import beside_paper, pooled, profile_choices, published, verdict
-from frap_torch.study.design import Design
 from frap_torch.study.store import CellFolder
+from frap_torch.study.truth import Truth
 
 ROW = {"hurst_mean": 0.74, "coverage": 1, "width": 0.1, "remse": 9.0, "prob_mse": 0.1, "hurst_ess": 200, "r_hat": 1.0}
 
@@ -20,9 +20,9 @@ ROW = {"hurst_mean": 0.74, "coverage": 1, "width": 0.1, "remse": 9.0, "prob_mse"
 def store(study, name, rows, *, length=90, profiles=None, trend="rate", **options):
     """A cell of three data sets, one in each batch, with made-up scores for the first few."""
     replicates = 25 if profiles is None else 20
-    truth = {"hurst": 0.75, "tau": 0.1, "replicates": replicates, "length": length, "series": 20, "seed": 0}
-    design, settings = Design(name, getattr(functions, name), **truth), Settings(trend=trend, profiles=profiles)
-    cell = Cell(design=design, settings=settings, data_sets=3, batch_gb=1e-9, **options)
+    given = {"hurst": 0.75, "tau": 0.1, "replicates": replicates, "length": length, "series": 20, "seed": 0}
+    truth, settings = Truth(name, getattr(functions, name), **given), Settings(trend=trend, profiles=profiles)
+    cell = Cell(truth=truth, settings=settings, data_sets=3, batch_gb=1e-9, **options)
     folder = CellFolder(study / cell.name)
     folder.register(cell.record())
     for number, row in enumerate(rows):

@@ -6,22 +6,22 @@ from frap_torch.inference.results.fit import load
 from frap_torch.inference.settings import Settings
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell
-from frap_torch.study.design import Design
 from frap_torch.study.running import run_cell
 from frap_torch.study.scores import hurst_scores, membership_scores, relative_error
 from frap_torch.study.store import CellFolder
+from frap_torch.study.truth import Truth
 
 
 @pytest.mark.parametrize("trend", ["rate", "paper"])
 def test_scores_follow_from_the_saved_fit_by_the_papers_definitions(tmp_path, trend):
-    design = Design("f2", functions.f2, hurst=0.6, tau=0.1, replicates=8, length=40, series=1, seed=0)
+    truth = Truth("f2", functions.f2, hurst=0.6, tau=0.1, replicates=8, length=40, series=1, seed=0)
     settings = Settings(trend=trend, chains=2, warmup=20, draws=30)
-    cell, folder = Cell(design=design, settings=settings, data_sets=2, save_fits=True), CellFolder(tmp_path)
+    cell, folder = Cell(truth=truth, settings=settings, data_sets=2, save_fits=True), CellFolder(tmp_path)
     run_cell(cell, folder)
     f = (functions.f2(np.arange(41.0)) - functions.f2(np.array(0.0))) / 0.1
     for number, row in enumerate(folder.scores(0, cell.record())):
         fit = load(folder.fit(number))
-        assert np.array_equal(fit.events, design.draw(number).events)
+        assert np.array_equal(fit.events, truth.draw(number).events)
         estimate = np.r_[0, norm.ppf(fit.posterior["prob"].astype(float)).cumsum(-1).mean((0, 1))]
         assert row["remse"] == pytest.approx(((estimate - f) ** 2).sum() / (f**2).sum(), rel=0.01)
         squares = (norm.cdf(np.diff(estimate)) - norm.cdf(np.diff(f))) ** 2

@@ -20,7 +20,6 @@ from torch.special import log_ndtr
 from frap_torch.analysis.posterior_draws import (
     MeanDraws,
     check_fit,
-    evenly_spaced,
     is_mixed,
     noise_draws,
     noise_of,
@@ -30,6 +29,7 @@ from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, chec
 from frap_torch.analysis.series_axis import by_series, stacked
 from frap_torch.errors import FrapError
 from frap_torch.inference.devices import resolve_device
+from frap_torch.inference.results.averages import evenly_spaced
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.covariance.circulant import embedding_size, embedding_spectrum

@@ -51,10 +51,11 @@ def pooled_power(events: np.ndarray) -> np.ndarray:
 def lag_correlations(events: np.ndarray, lags: int) -> np.ndarray:
     """Pearson's correlation of the recorded pairs at lags 1..lags: (batch, replicate, interval) -> (batch, lag)."""
     size = fft.next_fast_len(events.shape[-1] + lags, real=True)
-    hits, recorded = fft.rfft(events == 1, size), fft.rfft(np.isfinite(events), size)
+    seen = np.isfinite(events)
+    hits, recorded = fft.rfft(events == 1, size), fft.rfft(seen[:1] if (seen == seen[:1]).all() else seen, size)
 
     def count(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return fft.irfft((earlier.conj() * later).sum(-2), size)[..., 1 : lags + 1].round()
+        return fft.irfft(np.vecdot(earlier, later, axis=-2), size)[..., 1 : lags + 1].round()
 
     pairs, both = count(recorded, recorded), count(hits, hits)
     first, second = count(hits, recorded), count(recorded, hits)

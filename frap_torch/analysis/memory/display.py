@@ -9,16 +9,21 @@ import xarray as xr
 
 from frap_torch.analysis.memory.scan.description import SCALES
 from frap_torch.analysis.memory.verdict import TOO_FEW, VERDICTS
-from frap_torch.analysis.memory.wording import duration, factor_text
+from frap_torch.analysis.memory.wording import factor_text, time_scale_text
 from frap_torch.inference.results.display import Display, shape_text
 
 MOST_WORDED = 5  # series whose sentences are shown
 
 
+def by_verdict(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows by verdict, and then by their events."""
+    table = table.sort_values("events", ascending=False, kind="stable")
+    return pd.concat([table[table["verdict"] == verdict] for verdict in VERDICTS])
+
+
 def verdict_display(title: str, events: xr.DataArray, table: pd.DataFrame, lines: Sequence[str] = ()) -> Display:
     """The table of a scan or an assessment in brief, by verdict and then by events."""
-    table = table.sort_values("events", ascending=False, kind="stable")
-    table = pd.concat([table[table["verdict"] == verdict] for verdict in VERDICTS])
+    table = by_verdict(table)
     seconds, counts = events.attrs.get("interval_seconds"), table["verdict"].value_counts(sort=False)
     found = ", ".join(f"{verdict} ({count})" for verdict, count in counts.items())
     verdicts = [f"Verdicts: {found}." if len(table) > 1 else f"Verdict: {counts.index[0]}."]
@@ -27,7 +32,7 @@ def verdict_display(title: str, events: xr.DataArray, table: pd.DataFrame, lines
     brief = table[["events", "verdict"]].copy()
     brief["Bayes factor"] = ["" if pd.isna(factor) else factor_text(factor) for factor in table["bayes_factor"]]
     brief["time scales, if short"] = [
-        ", ".join(duration(time, seconds, 1 + (time >= 10)) for time in row if pd.notna(time))
+        ", ".join(time_scale_text(time, seconds) for time in row if pd.notna(time))
         for row in table[SCALES].to_numpy(float).tolist()
     ]
     brief.loc[table["time_scales"] == 0, "time scales, if short"] = "none clear"

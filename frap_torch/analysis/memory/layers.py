@@ -7,9 +7,9 @@ import torch
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
+from frap_torch.analysis.memory.scan.description import FAINT
 from frap_torch.model.noise.layered import LAYERS, LayeredNoise
 
-FAINT = 0.1  # dependence reaches as far as the short and long layers together keep this correlation
 BUSY = 0.9  # the quantile of a busy replicate's level, and one less that of a quiet one's
 
 

@@ -101,6 +101,11 @@ def shown(row: Mapping[str, Any], length: int, seconds: float | None) -> str:
     return " ".join(filter(None, parts))
 
 
+def time_scale_text(intervals: float, seconds: float | None) -> str:
+    """A time scale, to as many digits as a scan can tell."""
+    return duration(intervals, seconds, 1 + (intervals >= 10))
+
+
 def _dependence(row: Mapping[str, Any], length: int, seconds: float | None) -> str:
     if row.get("cycle") == 2:
         return "Events alternate: one makes the next interval less likely to have one."
@@ -114,7 +119,7 @@ def _dependence(row: Mapping[str, Any], length: int, seconds: float | None) -> s
         hurst = "{hurst_if_long:.2f} ({hurst_if_long_lower:.2f} to {hurst_if_long_upper:.2f})".format(**row)
         start = f"Dependence fades as a power of the lag, with H = {hurst}"
     else:
-        *others, last = [duration(row[name], seconds, 1 + (row[name] >= 10)) for name in SCALES[: row["time_scales"]]]
+        *others, last = [time_scale_text(row[name], seconds) for name in SCALES[: row["time_scales"]]]
         count = ("one time scale", "two time scales", "three time scales")[len(others)]
         start = f"Dependence needs {count}, of about {', '.join(others)}{' and ' * bool(others)}{last}"
     if not (reach := row["dependence_reach"]):

@@ -12,7 +12,7 @@ import xarray as xr
 from torch import Tensor
 from torch.nn.functional import pad
 
-from frap_torch.analysis.posterior_draws import MeanDraws, evenly_spaced, noise_draws, noise_of, warn_unless_converged
+from frap_torch.analysis.posterior_draws import MeanDraws, noise_draws, noise_of, warn_unless_converged
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work, line_up
 from frap_torch.analysis.prediction.new_predictors import for_new_replicates
 from frap_torch.analysis.series_axis import stacked
@@ -21,6 +21,7 @@ from frap_torch.inference.covariates.predictors import Predictors
 from frap_torch.inference.dates import replicate_dates, with_dates
 from frap_torch.inference.devices import resolve_device
 from frap_torch.inference.events import as_events, with_series
+from frap_torch.inference.results.averages import evenly_spaced
 from frap_torch.inference.results.fit import Fit
 from frap_torch.inference.settings import whole_number
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, one_step_probabilities, slices

@@ -20,7 +20,7 @@ from frap_torch.inference.covariates.checking import checked_predictors
 from frap_torch.inference.identity import differences, identity
 from frap_torch.inference.job import Job
 from frap_torch.inference.results.fit import Fit, load
-from frap_torch.inference.settings import Settings
+from frap_torch.inference.settings import Settings, season_choice
 
 log = logging.getLogger("frap_torch")
 
@@ -34,9 +34,7 @@ def _assessor(inputs: Inputs, folder: Path, cfg: DictConfig, season: bool | str)
 
 def assessor_for(inputs: Inputs, folder: Path, cfg: DictConfig) -> Assessor:
     """That of the config. Under `auto`, a layered fit that was begun in the folder without a season is kept."""
-    if not isinstance(cfg.memory_season, bool) and cfg.memory_season != "auto":
-        raise FrapError(f"memory_season must be true, false or auto, not {cfg.memory_season!r}.")
-    assessor = _assessor(inputs, folder, cfg, cfg.memory_season)
+    assessor = _assessor(inputs, folder, cfg, season_choice("memory_season", cfg.memory_season))
     begun = any((folder / name).exists() for name in (FIT, CHECKPOINT))
     if begun and cfg.memory_season == "auto" and not cfg.fresh and assessor.job and assessor.job.settings.season:
         with suppress(FrapError):

@@ -26,6 +26,12 @@ STEPS = 32  # of the grid, per unit of the latent mean; it moves a rate by under
 FAR = 40.0  # no latent mean beyond this can be told from one at it
 
 
+def evenly_spaced(total: int, most: int) -> np.ndarray:
+    """The positions of at most `most` out of `total` draws."""
+    count = min(total, most)
+    return (2 * np.arange(count) + 1) * total // (2 * count)
+
+
 class Averages:
     """One series of a fit, at up to `MOST_DRAWS` of its draws. Every result has those draws as its first axis."""
 
@@ -38,7 +44,7 @@ class Averages:
         self.predictors = fit.predictors.of_series(series)
         self.recorded = self.events.notnull().to_numpy()
         self.count = min(self._mean.count, MOST_DRAWS)
-        self._draws = (2 * np.arange(self.count) + 1) * self._mean.count // (2 * self.count)
+        self._draws = evenly_spaced(self._mean.count, MOST_DRAWS)
 
     def latent_means(self) -> Iterator[tuple[slice, Tensor]]:
         """A few draws at a time, and their means (draw, replicate or 1, interval)."""

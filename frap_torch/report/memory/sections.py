@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from frap_torch.analysis.memory.assessment import Assessment
+from frap_torch.analysis.memory.display import by_verdict
 from frap_torch.analysis.memory.scan.planning import MULTIPLES
 from frap_torch.analysis.memory.scan.result import Scan, weighed_series
 from frap_torch.analysis.memory.scan.summaries import band_table, by_events, variance_table
@@ -154,8 +155,7 @@ def verdict_tables(table: pd.DataFrame) -> list[Block]:
 
 def _ordered(table: pd.DataFrame) -> pd.DataFrame:
     """The series with enough events, by verdict and then by their events."""
-    by_count = table.sort_values("events", ascending=False, kind="stable")
-    return pd.concat([by_count[by_count["verdict"] == verdict] for verdict in _GROUPS])
+    return by_verdict(table[table["verdict"] != TOO_FEW])
 
 
 def evidence_blocks(scan: Scan, panels: int | None) -> list[Block]:

@@ -47,6 +47,14 @@ def test_each_series_gets_its_noise(comparison):
         assert words in comparison.conclusions[name]
 
 
+def test_printing_gives_each_conclusion_and_score(comparison):
+    text = str(comparison)
+    assert text.startswith(f"Comparison of {len(comparison.fits)} models")
+    assert all(f"{name}: {words}" in " ".join(text.split()) for name, words in comparison.conclusions.items())
+    assert f"{comparison.table['score'].iloc[0]:.1f}" in text
+    assert "<table" in comparison._repr_html_()
+
+
 def test_one_series_is_indexed_by_name_and_an_mmpp_enters_on_aic(comparison):
     fits = {name: one_series(comparison.fits[name], "long") for name in ("independent", "fgn")}
     mmpp = ft.fit_mmpp(fits["fgn"].events, states=1, starts=1)

@@ -7,7 +7,7 @@ import pytest
 
 import frap_torch as ft
 from frap_torch.analysis.memory.assessment import with_enough_events
-from frap_torch.report.fit_page import fit_page
+from frap_torch.report import fit_page
 from frap_torch.report.material import gather
 from frap_torch.report.memory.scan_plots import band_powers, time_scales
 from frap_torch.report.memory.sections import answers, layer_section, verdict_section
@@ -20,7 +20,8 @@ OPTIONS = ReportOptions(predictive_draws=200, panels=2, exploration=False, mmpp_
 
 
 def page_of(fit, memory):
-    return fit_page(gather(fit, OPTIONS, memory, seed=0, device="cpu"), OPTIONS)
+    material = gather(fit, OPTIONS, memory, seed=0, device="cpu")
+    return fit_page.page_of(fit_page.fit_sections(material, OPTIONS), material.events, OPTIONS)
 
 
 @pytest.fixture(scope="module")

@@ -9,13 +9,13 @@ from frap_torch.inference import limits
 from frap_torch.inference.settings import Settings
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell, batches
-from frap_torch.study.design import Design, draw_weights
+from frap_torch.study.truth import Truth, draw_weights
 
 TRUTH = {"hurst": 0.75, "tau": 0.1, "replicates": 10, "length": 90, "series": 20, "seed": 0}
 
 
-def design(name="f1", function=None, **changes):
-    return Design(name, function or getattr(functions, name), **TRUTH | changes)
+def truth(name="f1", function=None, **changes):
+    return Truth(name, function or getattr(functions, name), **TRUTH | changes)
 
 
 @pytest.mark.parametrize(
@@ -37,13 +37,13 @@ def test_functions_at_points_worked_out_by_hand(name, time, value):
 
 
 def test_events_have_the_probabilities_of_the_rises():
-    events = design(replicates=4000, tau=0.05).draw(0).events.to_numpy()
+    events = truth(replicates=4000, tau=0.05).draw(0).events.to_numpy()
     prob = norm.cdf([(math.sin(i * math.pi / 22.5) - math.sin((i - 1) * math.pi / 22.5)) / 0.05 for i in range(1, 91)])
     assert np.abs((events.mean(0) - prob) / np.sqrt(prob * (1 - prob) / 4000)).max() < 4
 
 
 def test_neighbours_agree_as_the_hurst_exponent_says():
-    events = design("flat", np.zeros_like, replicates=2000).draw(0).events.to_numpy()
+    events = truth("flat", np.zeros_like, replicates=2000).draw(0).events.to_numpy()
     agree = (events[:, 1:] == events[:, :-1]).mean(1)
     assert abs(agree.mean() - (0.5 + math.asin(2**0.5 - 1) / math.pi)) < 4 * agree.std() / math.sqrt(2000)
 
@@ -57,17 +57,17 @@ def test_weights_are_the_supplements_logistic_normal_mixture():
 
 
 def test_a_mixtures_series_follow_their_weights():
-    data = design("case2", replicates=2000, series=4).draw(0)
+    data = truth("case2", replicates=2000, series=4).draw(0)
     rises = [np.diff(f(np.arange(91.0))) / 0.1 for f in (functions.f3, functions.f4, functions.f5)]
     prob = norm.cdf(data.weights @ rises)
     assert np.abs((data.events.to_numpy().mean(1) - prob) / np.sqrt(prob * (1 - prob) / 2000)).max() < 4.5
 
 
 def test_no_two_designs_or_data_sets_share_a_seed():
-    designs = [design(), design("f2"), design(seed=1), design(hurst=0.5), design(tau=0.15), design(replicates=25)]
-    seeds = [one.seed_for(purpose, i) for one in designs for purpose in ("events", "chains") for i in range(30)]
+    truths = [truth(), truth("f2"), truth(seed=1), truth(hurst=0.5), truth(tau=0.15), truth(replicates=25)]
+    seeds = [one.seed_for(purpose, i) for one in truths for purpose in ("events", "chains") for i in range(30)]
     assert len(set(seeds)) == len(seeds)
-    assert design(tau=1, replicates=10.0, series=3).draw(4).events.equals(design(tau=1.0).draw(4).events)
+    assert truth(tau=1, replicates=10.0, series=3).draw(4).events.equals(truth(tau=1.0).draw(4).events)
 
 
 @pytest.mark.parametrize(
@@ -84,11 +84,11 @@ def test_no_two_designs_or_data_sets_share_a_seed():
 )
 def test_bad_designs_are_refused(changes, message):
     with pytest.raises(FrapError, match=message):
-        design(**changes)
+        truth(**changes)
 
 
 def test_batches_are_even_and_fit_the_budget_whatever_memory_is_free(monkeypatch):
-    cell = Cell(design=design(replicates=50), settings=Settings(), data_sets=100, batch_gb=0.3)
+    cell = Cell(truth=truth(replicates=50), settings=Settings(), data_sets=100, batch_gb=0.3)
     parts = batches(cell.record())
     assert len(parts) > 1
     assert [number for part in parts for number in part] == list(range(100))

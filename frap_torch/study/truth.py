@@ -32,7 +32,7 @@ class DataSet(NamedTuple):
     weights: np.ndarray | None  # (series, profile)
 
 
-class Design:
+class Truth:
     """Events from y(t) = f(t) + tau B_H(t): an interval has one if y rises over it.
 
     `name` stands for `function` in seeds, folders and tables. `series` counts only if the function gives profiles.
@@ -70,7 +70,7 @@ class Design:
         return digest((self.curves.round(7) + 0.0).tolist())[:12]
 
     def seed_for(self, purpose: str, index: int) -> int:
-        """A seed that no other design, purpose or index shares."""
+        """A seed that no other truth, purpose or index shares."""
         return int(digest([self.described(), purpose, index])[:15], 16)
 
     def draw(self, index: int) -> DataSet:
