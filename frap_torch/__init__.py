@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from frap_torch.model.priors import Priors
     from frap_torch.report.writing import write_report
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if "ipykernel" in sys.modules:  # Pyro imports tqdm.auto, which warns in a notebook about widgets that nothing here uses
     with warnings.catch_warnings(action="ignore"):

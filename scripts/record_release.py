@@ -29,8 +29,10 @@ TARGET = {"chains": 4, "draws": 250, "target_ess": 150, "max_iterations": 1000, 
 FITS = {"mixed": {"profiles": 2}, "ar1": {"noise": "ar1"}, "independent": {"noise": "independent"}}
 EFFECTS = {"covariates": {"wind": [0.5, 2, 1, 4, 3], "sky": list("aabab")}, "groups": list("xxyyz")}
 FITS |= {"layered": {"noise": "layered"}, "effects": {"profiles": 2, "series_levels": True, **EFFECTS}}
+FITS |= {"season": {"noise": "layered", "season": True, "dates": [f"2024-05-0{day}" for day in (1, 2, 2, 4, 9)]}}
+SEASON = {"season": True, "dates": [f"2024-{month:02}-{day}" for month in range(3, 9) for day in range(10, 21)]}
 CHECKPOINTS = {"mixed": ({"profiles": 2}, 21), "warmup": ({}, 7), "extension": (TARGET, 1000)}
-CHECKPOINTS |= {"effects": (EFFECTS, 25)}
+CHECKPOINTS |= {"effects": (EFFECTS, 25), "season": (SEASON, 25)}
 QUICK = ["sampler.chains=2", "sampler.warmup=16", "sampler.draws=16", "basis_size=4", "progress=false", "device=cpu"]
 STUDY = ["length=12", "replicates=3", "data_sets=2", "batch_gb=1e-6", *QUICK]
 COMMANDS = {
@@ -85,10 +87,18 @@ def main():
         result.save(f"fit-{name}.nc")
         sums = {key: float(values.astype(float).sum()) for key, values in result.posterior.items()}
         record["fits"][name] = {"options": SMALL | options, "sums": sums}
+    write_matrix(ft.simulate(hurst=0.7, prob=0.03, length=12, replicates=66, series=1, seed=2), Path("season.csv"))
     for name, (options, iteration) in CHECKPOINTS.items():
+        source = "season.csv" if name == "season" else "events.csv"  # it is large enough for the quantile step
+        own = ft.read_events(source)
         with after_steps(iteration, lambda: signal.raise_signal(signal.SIGINT)), suppress(KeyboardInterrupt):
-            fit(events, SMALL | options, checkpoint=f"checkpoint-{name}.npz")
-        record["checkpoints"][name] = {"options": SMALL | options, "iteration": resumed_at(events, options, name)}
+            fit(own, SMALL | options, checkpoint=f"checkpoint-{name}.npz")
+        record["checkpoints"][name] = {"options": SMALL | options, "events": source}
+        record["checkpoints"][name]["iteration"] = resumed_at(own, options, name)
+    assessment = ft.assess_memory(events[1:], **SMALL, device="cpu", progress=False)
+    for name, result in (("scan", assessment.scan), ("assessment", assessment)):
+        result.save(f"{name}.nc")
+        record[name] = json.loads(result.table.drop(columns=["reason", "description"]).to_json(orient="split"))
     for name, (task, *overrides) in COMMANDS.items():
         with after_steps(54 if task == "study" else 0, fail), suppress(ft.FrapError):  # in a study's second batch
             launch(task, [*overrides, f"out={name}", "checkpoint_seconds=1e-9"])

@@ -27,6 +27,8 @@ def check_fit(fit, noted, tmp_path):
     options = dict(noted["options"])
     assert {name: x.to_numpy().tolist() for name, x in fit.covariates.items()} == options.pop("covariates", {})
     assert (fit.groups if fit.groups is None else fit.groups.to_numpy().tolist()) == options.pop("groups", None)
+    if dates := options.pop("dates", None):
+        assert fit.posterior["date"].dt.strftime("%Y-%m-%d").values.tolist() == sorted(set(dates))
     assert options.items() <= fit.settings.items()
     assert fit.model.mixed == ("weights" in noted["sums"])
     assert set(fit.model.terms) == {"effects", "levels", "group_effects", "season"} & set(noted["sums"])
@@ -39,12 +41,25 @@ def check_fit(fit, noted, tmp_path):
     assert ft.load(tmp_path / "again.nc").posterior.identical(fit.posterior)
 
 
+@pytest.mark.parametrize("name", ["scan", "assessment"])
+def test_a_scan_and_an_assessment_open_with_their_tables(record, tmp_path, name):
+    if name not in record:
+        pytest.skip("this release could not save one")
+    result, noted = ft.load(tmp_path / f"{name}.nc"), record[name]
+    found = json.loads(result.table[noted["columns"]].to_json(orient="split"))
+    assert found["index"] == noted["index"]
+    assert any(np.isfinite(result.table["bayes_factor"]))
+    for row, then in zip(found["data"], noted["data"], strict=True):
+        assert row == [pytest.approx(value, rel=1e-4) if isinstance(value, float) else value for value in then]
+    assert np.isfinite(getattr(result, "scan", result).plan(simulations=2)["settled"]).all()
+
+
 def test_a_fit_passes_its_settings_to_its_rivals(record, tmp_path):
     comparison = ft.compare_noise(ft.load(tmp_path / "fit-ar1.nc"), progress=False)
     assert comparison.fits["fgn"].settings["basis_size"] == record["fits"]["ar1"]["options"]["basis_size"]
 
 
-@pytest.mark.parametrize("name", ["mixed", "warmup", "extension", "effects"])
+@pytest.mark.parametrize("name", ["mixed", "warmup", "extension", "effects", "season"])
 def test_a_checkpoint_resumes_and_keeps_its_draws(record, tmp_path, caplog, name):
     if name not in record["checkpoints"]:
         pytest.skip("this release had no such fits")
@@ -53,7 +68,7 @@ def test_a_checkpoint_resumes_and_keeps_its_draws(record, tmp_path, caplog, name
     with np.load(path) as archive:
         groups = stored_groups(dict(archive))
     method = ft.fit_mixed if name == "mixed" else ft.fit
-    events = ft.read_events(tmp_path / "events.csv")
+    events = ft.read_events(tmp_path / noted.get("events", "events.csv"))
     fit = method(events, **noted["options"], checkpoint=path, device="cpu", progress=False)
     assert f"at iteration {noted['iteration']}." in caplog.text
     assert not fit.partial
