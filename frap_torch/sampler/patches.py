@@ -54,7 +54,7 @@ def lay_patches(
 ) -> Patches:
     """For the log likelihood score' f - f' information f / 2 in the features f: (batch, feature[, feature]).
 
-    Each centre is a draw from the prior, pulled to a noisy copy of that likelihood (randomised maximum likelihood).
+    Each centre is a draw from the prior, pulled to a noisy copy of that likelihood (randomise, then optimise).
     """
     low, high = prior.quantile(torch.linspace(0.16, 0.84, 2, dtype=score.dtype, device=score.device))
     sd, (batch, size) = (high - low) / 2, score.shape
