@@ -14,7 +14,7 @@ CPU = torch.device("cpu")
 
 def test_draws_and_density_are_those_of_a_mixture_of_student_ts():
     centre = torch.tensor([[0.0, 1], [2, -1]], dtype=torch.float64)
-    root = torch.tensor([[[1.0, 0], [3, 2]], [[4, 0], [-1, 0.5]]], dtype=torch.float64)
+    root = torch.tensor([[[1.0, 0], [3, 2]], [[4, 0], [-1, 1.5]]], dtype=torch.float64)
     patches = Patches(centre[None], root[None])
     parts = [multivariate_t(*one, DEGREES, seed=0) for one in zip(centre, (root @ root.mT).inverse(), strict=True)]
     draws = patches.draw(20_000, Random(0, CPU))

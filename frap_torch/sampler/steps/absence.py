@@ -72,15 +72,19 @@ def move_absent(
         (margin * root).sub_(level).masked_fill_(free == 0, 100),
         side * root,
     )
-    change = _deepen(conditional, season, _long_absences(count > 0, turn), random)
-    change += _turn_stretches(conditional.after(season, change), season, random, turn)
-
+    change = draw_change(conditional, season, count > 0, random, turn)
     shift = season.by_replicate(change)
     drawn = normal_above(conditional.wall.addcmul(shift, conditional.toward).neg_(), random.open_uniform(level))
     moved = drawn.sub_(level).mul_(side).div_(root).addcmul_(shift, free - data.recorded)
     state.season = state.season + change
     state.residual += moved.unsqueeze(-1).to(state.residual.dtype)
     state.set_mean(model, data)
+
+
+def draw_change(conditional: Conditional, season: Season, present: Tensor, random: Random, turn: int) -> Tensor:
+    """Both moves of the season. `present` marks the dates on which a replicate has both outcomes."""
+    change = _deepen(conditional, season, _long_absences(present, turn), random)
+    return change.add_(_turn_stretches(conditional.after(season, change), season, random, turn))
 
 
 def _long_absences(present: Tensor, turn: int) -> Tensor:

@@ -13,7 +13,7 @@ import frap_torch as ft
 from frap_torch.model.mean.season import Season
 from frap_torch.sampler.pace import Pace
 from frap_torch.sampler.randomness import Random
-from frap_torch.sampler.steps.absence import Conditional, _deepen
+from frap_torch.sampler.steps.absence import Conditional, draw_change
 from tests.support import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
@@ -122,24 +122,22 @@ def test_the_absence_step_matches_importance_sampling(monkeypatch):
     check_moments(1, "fgn", True)
 
 
-def test_a_long_absence_deepens_as_its_density_says():
-    """Against quadrature along the shape, after enough moves to forget a start at zero."""
-    count, random, season = 4000, Random(0, torch.device("cpu")), Season.on(np.arange(3))
+def test_exact_draws_of_a_season_between_walls_stay_exact(monkeypatch):
+    """They come from rejection sampling. The first date is present, and the other three make a long absence."""
+    monkeypatch.setattr("frap_torch.sampler.steps.absence.NEAR", 0)
+    rng, random, season = np.random.default_rng(0), Random(0, torch.device("cpu")), Season.on(np.arange(4))
     diagonal, beside, _ = season.precision(torch.tensor([0.0, 1.0], dtype=torch.float64))
-    gradient, wall, shape = torch.tensor([[0.5, 1, -0.3], [100, 0.5, -1], [0, -0.6, -1]], dtype=torch.float64)
-    parts = (diagonal, beside, gradient, wall, torch.full_like(wall, -2))
-    conditional, depth = Conditional(*(part.expand(count, 1, -1) for part in parts)), 0
-    for _ in range(12):
-        change = _deepen(conditional, season, shape.expand(count, 1, -1), random)
-        conditional, depth = conditional.after(season, change), depth - change[:, 0, 2].numpy()
+    covariance, wall = np.exp(-abs(np.arange(4)[:, None] - np.arange(4)) / np.e), np.array([100, 0.5, -1, 1])
+    before = rng.multivariate_normal(np.zeros(4), covariance, 40_000)
+    before = before[rng.random(len(before)) < ndtr(wall - 2 * before).prod(1)]
 
-    precision = (diagonal.diag() + beside.diag(1) + beside.diag(-1)).numpy()
-    grid = np.linspace(-5, 8, 2001)
-    changes = np.outer(grid, shape)
-    weight = np.exp(changes @ gradient.numpy() - (changes @ precision * changes).sum(1) / 2)
-    weight *= ndtr(wall.numpy() - 2 * changes).prod(1)
-    for power in (1, 2):
-        assert abs((depth**power).mean() - weight @ grid**power / weight.sum()) < 4 * (depth**power).std() / count**0.5
+    parts = (diagonal, beside, torch.zeros_like(diagonal), torch.from_numpy(wall), torch.full_like(diagonal, -2))
+    at_zero, after = Conditional(*(part.expand(len(before), 1, -1) for part in parts)), torch.tensor(before[:, None])
+    for turn in range(2, 6):
+        after += draw_change(at_zero.after(season, after), season, torch.arange(4) == 0, random, turn)
+    old, new = (np.hstack([x, x**2, np.diff(x) ** 2]) for x in (before, after[:, 0].numpy()))
+    assert np.corrcoef(old[:, 3], new[:, 3])[0, 1] < 0.5
+    assert (abs((new - old).mean(0)) < 4 * (new - old).std(0) / np.sqrt(len(old))).all()
 
 
 @pytest.mark.slow
