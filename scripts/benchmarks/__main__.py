@@ -152,6 +152,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}, commands, against and species")
     parser.add_argument("--data", type=Path, help="the file that `commands` fits (default: the example rivendell)")
     parser.add_argument("--options", nargs="+", default=[], help="of that fit, such as data.length=180")
+    parser.add_argument("--keep", type=Path, help="a folder for that fit's results")
     parser.add_argument("--cases", nargs="+", choices=list(NUTS_SECONDS), default=NUTS_SECONDS, help="for `nuts`")
     parser.add_argument("--other", nargs="+", type=Path, help="checkouts, for `against` and `species`")
     parser.add_argument("--periods", type=Path, help="for `species`: the recordings of the detections in --data")
@@ -164,7 +165,7 @@ def main() -> None:
         arguments.other[0].resolve(), cases.season_species(arguments.data, arguments.periods)[:: arguments.every]
     )
     parts["nuts"] = lambda: nuts(arguments.cases)
-    parts["commands"] = lambda: commands.report(arguments.data, arguments.options)
+    parts["commands"] = lambda: commands.report(arguments.data, arguments.options, arguments.keep)
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")
     for name in arguments.parts or ["nuts", "hard"]:

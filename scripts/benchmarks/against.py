@@ -7,6 +7,7 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,8 @@ def layered(events, draws):
     began = time.process_time()
     fit = ft.fit(events, noise="layered", draws=draws, max_iterations=draws, cores=1, device="cpu", progress=False)
     seconds = time.process_time() - began
-    return fit.summary(["level_share", "curve_share", "short_share", "short_time", "hurst"])["ess_bulk"].min(), seconds
+    sizes = fit.summary(["level_share", "curve_share", "short_share", "short_time", "hurst"])["ess_bulk"]
+    return [seconds, *sizes.groupby("series", sort=False).min()]
 
 while sys.stdin.buffer.peek(1):
     name, arguments = pickle.load(sys.stdin.buffer)
@@ -83,12 +85,16 @@ def small_cases(others: list[Path], draws: int = 3000) -> None:
 
 
 def species(other: Path, events: Any, draws: int = 1000) -> None:
-    """The ESS of the slowest parameter of layered noise per CPU second, warm-up included, one series at a time."""
-    ratios = []
-    with worker(HERE) as ours, worker(other) as theirs:
-        for own in events:
-            (new, new_time), (old, old_time) = (call("layered", own.to_numpy(), draws) for call in (ours, theirs))
-            ratios.append(new / new_time / (old / old_time))
-            figures = f"ESS {new:.0f} in {new_time:.0f} s, against {old:.0f} in {old_time:.0f} s"
-            print(f"{own['series'].item()}, {own.sum().item():.0f} events: {figures}: {ratios[-1]:.1f}x")
-    print(f"The geometric mean of {len(ratios)} ratios is {np.exp(np.log(ratios).mean()):.1f}.")
+    """The ESS of the slowest parameter of layered noise per CPU second, warm-up included.
+
+    Each checkout fits all the series in one call, on a core of its own and at the same time.
+    """
+    with worker(HERE) as ours, worker(other) as theirs, ThreadPoolExecutor() as threads:
+        results = threads.map(lambda call: call("layered", events.to_numpy(), draws), (ours, theirs))
+        (new_time, *new), (old_time, *old) = results
+    ratios = np.divide(new, old) * old_time / new_time
+    for own, here, there, ratio in zip(events, new, old, ratios, strict=True):
+        print(
+            f"{own['series'].item()}, {own.sum().item():.0f} events: ESS {here:.0f} against {there:.0f}: {ratio:.1f}x"
+        )
+    print(f"In {new_time:.0f} against {old_time:.0f} CPU s. The geometric mean is {np.exp(np.log(ratios).mean()):.1f}.")

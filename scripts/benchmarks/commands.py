@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -32,14 +33,16 @@ def timed(*arguments: str) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e9
 
 
-def report(data: Path | None, options: list[str]) -> None:
-    """Time the help, and a file's way to its report."""
+def report(data: Path | None, options: list[str], keep: Path | None) -> None:
+    """Time the help, and a file's way to its report. The results are copied to `keep`."""
     options = ["data.example=rivendell" if data is None else f"data.path={data}", *options]
     for arguments in (["--help"], ["fit", "--help"]):
         print(f"frap {' '.join(arguments)}: {min(timed(*arguments)[0] for _ in range(3)):.2f} s")
     with tempfile.TemporaryDirectory() as out:
         seconds, peak = timed("fit", *options, f"out={out}")
         fits = [ft.load(path) for path in sorted(Path(out).rglob("fit.nc"))]
+        if keep:
+            shutil.copytree(out, keep, dirs_exist_ok=True)
     print(f"frap fit {' '.join(options)}: {seconds:.1f} s, {peak:.2f} GB")
     for fit in fits:
         worst, thin = fit.diagnostics(), fit.posterior["thin"].to_numpy()
