@@ -69,8 +69,9 @@ def _with_quantiles(pace: Pace, model: Model, data: Data, kind: int) -> Pace:
     # Under a season, a sparser series waits for its absent dates, and not for its noise.
     every = (2 if model.season and kind != COMMON else 1) if several else 3
     return pace._replace(
-        reflections=min(pace.reflections, 2),
+        reflections=min(pace.reflections, 5 if kind == COMMON and not several else 2),
         trend_every=1 if model.season or not several else 2,
+        quiet_every=min(pace.quiet_every, 1) if kind == COMMON else pace.quiet_every,
         noise_every=8 if several else 1,
         carry_mean_every=(0, 4, 2)[kind] if data.design else 0,  # the quantile step only rescales the effects
         quantile_every=every,
