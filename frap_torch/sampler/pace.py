@@ -66,7 +66,7 @@ def _has_quiet(freedom: Tensor) -> bool:
 
 def _with_quantiles(pace: Pace, model: Model, data: Data, kind: int) -> Pace:
     several = len(model.noise.parameters) > 1
-    # Under a season, a sparser series waits for its absent dates, and not for its noise.
+    # Under a season, half as many jumps save a sparser series about as much time as its longer runs then cost.
     every = (2 if model.season and kind != COMMON else 1) if several else 3
     return pace._replace(
         reflections=min(pace.reflections, 5 if kind == COMMON and not several else 2),
