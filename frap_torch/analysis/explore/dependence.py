@@ -55,7 +55,7 @@ def lag_correlations(events: np.ndarray, lags: int) -> np.ndarray:
     hits, recorded = fft.rfft(events == 1, size), fft.rfft(seen[:1] if (seen == seen[:1]).all() else seen, size)
 
     def count(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return fft.irfft(np.linalg.vecdot(earlier, later, axis=-2), size)[..., 1 : lags + 1].round()
+        return fft.irfft(np.vecdot(earlier.mT, later.mT), size)[..., 1 : lags + 1].round()
 
     pairs, both = count(recorded, recorded), count(hits, hits)
     first, second = count(hits, recorded), count(recorded, hits)
