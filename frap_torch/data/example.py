@@ -42,7 +42,7 @@ def example_events(name: str = "seattle") -> xr.DataArray:
     Skies Division, under the MIT licence in `frap_torch/data/rivendell-LICENSE.md`.
 
     "rivendell_season" is made in the same way: the 12 commonest species on 152 dated mornings from 16 March 2021.
-    An hour without a detection of any species is left unrecorded, which is so for the last hour of 11 mornings.
+    Its windows are the recorder's own periods, so an hour without a detection of any species counts as silent.
     """
     return read_example(name)
 
