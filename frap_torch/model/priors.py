@@ -116,6 +116,11 @@ class PriorTable:
         cumulative = self.values.softmax(-1).cumsum(-1)
         return self.grid.take(torch.searchsorted(cumulative, level.expand(len(self.values), -1).contiguous())).T
 
+    def centre_and_sd(self) -> tuple[Tensor, Tensor]:
+        """Each parameter's median, and the sd of a normal with the same central 68%."""
+        low, centre, high = self.quantile(torch.linspace(0.16, 0.84, 3, dtype=torch.float64, device=self.grid.device))
+        return centre, (high - low) / 2
+
 
 def noise_prior(priors: Mapping[str, Distribution], noise: type[Noise] | Noise) -> PriorTable:
     """The prior of the noise's position, from `with_defaults`."""

@@ -37,6 +37,10 @@ class Tuning:
     patch_centre: Tensor  # this and the next are the fields of `Patches`
     patch_root: Tensor
 
+    def __setattr__(self, name: str, value: Tensor) -> None:
+        """Lay each out as a checkpoint restores it, so that a resumed run rounds alike."""
+        super().__setattr__(name, value.contiguous())
+
 
 class Clock(NamedTuple):
     """Where the chains are in their run."""
@@ -70,8 +74,7 @@ def estimate(moments: Tensor, spread: Tensor, pooled: int) -> tuple[Tensor, Tens
     count = moments[..., :1, :1]
     mean = moments[..., 1:, :1] / count
     covariance = (moments[..., 1:, 1:] - count * mean @ mean.mT + 10 * (spread @ spread.mT)) / (count + 10)
-    # Laid out as a checkpoint restores it, so that a resumed run rounds alike.
-    return mean[..., 0], torch.linalg.cholesky_ex(covariance).L.contiguous(), torch.zeros_like(moments)
+    return mean[..., 0], torch.linalg.cholesky_ex(covariance).L, torch.zeros_like(moments)
 
 
 def pooled(values: Tensor, chains: int) -> Tensor:

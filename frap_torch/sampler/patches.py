@@ -16,7 +16,7 @@ from torch import Tensor
 from frap_torch.model.priors import PriorTable
 from frap_torch.sampler.randomness import Random
 
-COUNT, DEGREES = 64, 6
+COUNT, TAIL_DEGREES = 64, 6
 LENGTH = 0.5  # of a patch along the ridge, in sds of the prior
 STEPS = (1.0,) * 6 + (0.5, 0.5, 0.25, 0.25)  # the longest of each Gauss-Newton step, likewise
 NUDGE = 0.02  # of the position, for differences
@@ -36,7 +36,7 @@ class Patches(NamedTuple):
         spread = torch.linalg.solve_triangular(self.root, identity, upper=False).flatten(2)
         spread = spread.gather(1, which.expand(-1, -1, size * size))
         normal = random.normal(self.centre, (batch, each, size, 1))
-        scale = random.gamma(normal.new_full((batch, each, 1), DEGREES / 2)).mul_(2 / DEGREES).rsqrt_()
+        scale = random.gamma(normal.new_full((batch, each, 1), TAIL_DEGREES / 2)).mul_(2 / TAIL_DEGREES).rsqrt_()
         step = (spread.unflatten(2, (size, size)) * normal).sum(2)
         return self.centre.gather(1, which.expand(-1, -1, size)).addcmul_(step, scale)
 
@@ -44,9 +44,9 @@ class Patches(NamedTuple):
         """(batch, point, parameter) -> (batch, point), up to a constant."""
         size, shift = position.shape[-1], self.centre.unsqueeze(2) @ self.root
         whitened = torch.baddbmm(shift.flatten(1).unsqueeze(1), position, self.root.transpose(1, 2).flatten(2), beta=-1)
-        distance = whitened.square_().unflatten(2, (-1, size)).sum(-1).add_(DEGREES).log_()
+        distance = whitened.square_().unflatten(2, (-1, size)).sum(-1).add_(TAIL_DEGREES).log_()
         height = self.root.diagonal(dim1=2, dim2=3).log().sum(-1).unsqueeze(1)
-        return height.sub(distance, alpha=(DEGREES + size) / 2).logsumexp(-1)
+        return height.sub(distance, alpha=(TAIL_DEGREES + size) / 2).logsumexp(-1)
 
 
 def lay_patches(
@@ -56,8 +56,7 @@ def lay_patches(
 
     Each centre is a draw from the prior, pulled to a noisy copy of that likelihood (randomise, then optimise).
     """
-    low, high = prior.quantile(torch.linspace(0.16, 0.84, 2, dtype=score.dtype, device=score.device))
-    sd, (batch, size) = (high - low) / 2, score.shape
+    (_, sd), (batch, size) = prior.centre_and_sd(), score.shape
     identity = torch.eye(len(sd), dtype=sd.dtype, device=sd.device)
     levels = random.uniform(score.new_empty(len(sd), batch * COUNT)).clamp_(1e-3, 1 - 1e-3)
     origin = prior.quantile(levels).reshape(batch, COUNT, -1) / sd
@@ -72,4 +71,4 @@ def lay_patches(
         step = torch.linalg.solve_ex(curvature + identity, gradient).result.squeeze(-1).nan_to_num_(0, 0, 0)
         centre = centre + step / (step.norm(dim=-1, keepdim=True) / longest).clamp_(min=1)
     precision = (curvature + identity / LENGTH**2) / sd / sd[:, None]
-    return Patches((centre * sd).contiguous(), torch.linalg.cholesky_ex(precision).L.contiguous())
+    return Patches(centre * sd, torch.linalg.cholesky_ex(precision).L)

@@ -55,24 +55,24 @@ def initial_state(model: Model, data: Data, chains: int, random: Random) -> Stat
 def initial_tuning(model: Model, data: Data) -> Tuning:
     """Proposals shaped like the prior, with steps sized by the amount of data."""
     (batch, series), profiles = data.replicates.shape, model.profiles
-    low, centre, high = model.kernel_prior.quantile(data.rows.new_tensor([0.16, 0.5, 0.84]))
-    lows, centres, highs = model.noise_prior.quantile(data.rows.new_tensor([0.16, 0.5, 0.84]))
-    season_low, season_centre, season_high = model.season_prior.quantile(data.rows.new_tensor([0.16, 0.5, 0.84]))
+    centre, sd = model.kernel_prior.centre_and_sd()
+    centres, sds = model.noise_prior.centre_and_sd()
+    season_centre, season_sd = model.season_prior.centre_and_sd()
     return Tuning(
         noise_step=(8 * (data.rows * data.sign.shape[-1]).rsqrt()).clamp(max=2),
         carry_noise_step=centre.new_full((batch,), 0.3),
         carry_mean_step=centre.new_ones(batch),
         ridge_step=centre.new_full((batch, profiles, profiles), 2 / (series + 2)),
         kernel_centre=centre.repeat(batch, profiles, 1),
-        kernel_spread=torch.diag((high - low) / 2).repeat(batch, profiles, 1, 1),
+        kernel_spread=torch.diag(sd).repeat(batch, profiles, 1, 1),
         kernel_moments=centre.new_zeros(batch, profiles, 3, 3),
         scale_step=centre.new_ones(batch, series, len(model.scale_prior.values)),
         search_step=centre.new_full((batch,), 0.5),
         noise_centre=centres.repeat(batch, 1),
-        noise_spread=torch.diag((highs - lows) / 2).repeat(batch, 1, 1),
+        noise_spread=torch.diag(sds).repeat(batch, 1, 1),
         noise_moments=centre.new_zeros(batch, len(centres) + 1, len(centres) + 1),
         season_centre=season_centre.repeat(batch, series, 1),
-        season_spread=torch.diag((season_high - season_low) / 2).repeat(batch, series, 1, 1),
+        season_spread=torch.diag(season_sd).repeat(batch, series, 1, 1),
         season_moments=centre.new_zeros(batch, series, len(season_centre) + 1, len(season_centre) + 1),
         quantile_step=centre.new_full((batch,), 0.35),
         noise_information=centre.new_zeros(batch, 0, 0),

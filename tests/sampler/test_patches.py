@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_t
 
 from frap_torch.model.priors import CELLS_PER_UNIT, PriorTable
-from frap_torch.sampler.patches import DEGREES, Patches, lay_patches
+from frap_torch.sampler.patches import TAIL_DEGREES, Patches, lay_patches
 from frap_torch.sampler.randomness import Random
 
 CPU = torch.device("cpu")
@@ -16,7 +16,7 @@ def test_draws_and_density_are_those_of_a_mixture_of_student_ts():
     centre = torch.tensor([[0.0, 1], [2, -1]], dtype=torch.float64)
     root = torch.tensor([[[1.0, 0], [3, 2]], [[4, 0], [-1, 1.5]]], dtype=torch.float64)
     patches = Patches(centre[None], root[None])
-    parts = [multivariate_t(*one, DEGREES, seed=0) for one in zip(centre, (root @ root.mT).inverse(), strict=True)]
+    parts = [multivariate_t(*one, TAIL_DEGREES, seed=0) for one in zip(centre, (root @ root.mT).inverse(), strict=True)]
     draws = patches.draw(20_000, Random(0, CPU))
     difference = patches.log_density(draws)[0].numpy() - logsumexp([part.logpdf(draws[0]) for part in parts], 0)
     assert np.ptp(difference) < 1e-9
@@ -29,7 +29,7 @@ def test_draws_and_density_are_those_of_a_mixture_of_student_ts():
 
 
 def test_they_cover_a_narrow_curved_ridge():
-    """Standard normal priors, and y - x^2 seen with an sd of 0.02. Of tries from one normal, under 2% would count."""
+    """Standard normal priors, and y - x^2 seen with an sd of 0.02."""
     grid = torch.arange(-6 * CELLS_PER_UNIT, 6 * CELLS_PER_UNIT + 1, dtype=torch.float64) / CELLS_PER_UNIT
     prior, random = PriorTable((-(grid**2) / 2).repeat(2, 1)), Random(0, CPU)
 

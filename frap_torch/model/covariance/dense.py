@@ -14,7 +14,6 @@ import numpy as np
 import torch
 from torch import Tensor
 from torch.fft import irfft
-from torch.nn.functional import pad
 
 from frap_torch.model.covariance.bands import TERMS, band_knots, hat_functions
 from frap_torch.model.covariance.circulant import parseval_weights, spectrum_of
@@ -88,7 +87,9 @@ class Dense:
         waves, length = whiten(root, self._slow.expand(len(root), -1, -1)), root.shape[1]
         slow = (whitened @ waves).mul_(waves).sum(1).unflatten(1, (2, -1)).sum(1)
         slow *= spectrum_of(by_lag)[:, : slow.shape[1]]
-        by_distance = pad(whitened, (length - 1, 0)).flatten(1).unfold(1, length, 2 * length).sum(1)
+        # In rows that are one longer, each diagonal is a column, filled up with the zeros above the triangle.
+        by_distance = whitened.flatten(1)[:, 1:].unflatten(1, (length - 1, length + 1)).sum(1)[:, 1:]
+        by_distance[:, -1] += whitened[:, 0, 0]
         slope = torch.cat([slow, by_distance @ self._fast], 1) @ self._weighted_hats
         # Raising all features alike scales Sigma, whose slope is the trace. The fast waves make up the difference.
         return slope.addcmul_(by_distance[:, -1:] - slope.sum(1, keepdim=True), self._fast_shares)

@@ -32,8 +32,8 @@ DEPTHS, SPACING = 16, 0.3  # tries of a long absence, and the sds of its Gaussia
 NEAR, RISE = 3, 20  # in dates: where a long absence begins, and over how many more it deepens
 
 
-class Conditional(NamedTuple):
-    """Of a change in the season: a Gaussian over the dates, times a wall for each replicate."""
+class SeasonChange(NamedTuple):
+    """The conditional of a change in the season: a Gaussian over the dates, times a wall for each replicate."""
 
     diagonal: Tensor  # this and the next are the Gaussian's precision
     beside: Tensor
@@ -47,7 +47,7 @@ class Conditional(NamedTuple):
         # It is far quicker than `log_ndtr`, and as good until Phi underflows at -38.
         return distance.clamp_(max=9).mul_(-math.sqrt(0.5)).erfc_().log_()
 
-    def after(self, season: Season, change: Tensor) -> Conditional:
+    def after(self, season: Season, change: Tensor) -> SeasonChange:
         """That of a further change."""
         return self._replace(
             gradient=self.gradient - tridiagonal.times(self.diagonal, self.beside, change),
@@ -65,7 +65,7 @@ def move_absent(
     margin = (state.residual + state.mean).mul_(data.sign).add_(data.allowance).amin(-1).clamp_(0, 100)
     prior = season.precision(state.season_kernel)
     score, count = season.by_date(torch.stack([levels.score, data.recorded]).mul_(1 - free))
-    conditional = Conditional(
+    conditional = SeasonChange(
         prior.diagonal.addcmul(count, levels.information),
         prior.beside,
         score - tridiagonal.times(prior.diagonal, prior.beside, state.season),
@@ -81,7 +81,7 @@ def move_absent(
     state.set_mean(model, data)
 
 
-def draw_change(conditional: Conditional, season: Season, present: Tensor, random: Random, turn: int) -> Tensor:
+def draw_change(conditional: SeasonChange, season: Season, present: Tensor, random: Random, turn: int) -> Tensor:
     """Both moves of the season. `present` marks the dates on which a replicate has both outcomes."""
     change = _deepen(conditional, season, _long_absences(present, turn), random)
     return change.add_(_turn_stretches(conditional.after(season, change), season, random, turn))
@@ -98,7 +98,7 @@ def _long_absences(present: Tensor, turn: int) -> Tensor:
     return shape.mul_(dates.add_(0.5).mul_(math.pi / size).cos_().mul_((-1) ** turn).add_(1))
 
 
-def _deepen(conditional: Conditional, season: Season, shape: Tensor, random: Random) -> Tensor:
+def _deepen(conditional: SeasonChange, season: Season, shape: Tensor, random: Random) -> Tensor:
     """A multiple of the shape, from an even grid in which the present point has a random place."""
     precision = tridiagonal.times(conditional.diagonal, conditional.beside, shape).mul_(shape).sum(-1, keepdim=True)
     unit = shape * precision.clamp_(min=1e-12).rsqrt_()
@@ -109,7 +109,7 @@ def _deepen(conditional: Conditional, season: Season, shape: Tensor, random: Ran
     return (sizes.gather(0, chosen).squeeze(0) * unit).nan_to_num_(0)
 
 
-def _turn_stretches(conditional: Conditional, season: Season, random: Random, turn: int) -> Tensor:
+def _turn_stretches(conditional: SeasonChange, season: Season, random: Random, turn: int) -> Tensor:
     """Hold a few dates. Each stretch between them goes round an ellipse of its Gaussian, to an angle by the walls."""
     length, gradient = STRETCHES[turn % len(STRETCHES)], conditional.gradient
     first = int(turn // len(STRETCHES) * GOLDEN % 1 * length)

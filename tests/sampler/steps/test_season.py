@@ -13,7 +13,7 @@ import frap_torch as ft
 from frap_torch.model.mean.season import Season
 from frap_torch.sampler.pace import Pace
 from frap_torch.sampler.randomness import Random
-from frap_torch.sampler.steps.absence import Conditional, draw_change
+from frap_torch.sampler.steps.absence import SeasonChange, draw_change
 from tests.support import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
@@ -132,7 +132,7 @@ def test_exact_draws_of_a_season_between_walls_stay_exact(monkeypatch):
     before = before[rng.random(len(before)) < ndtr(wall - 2 * before).prod(1)]
 
     parts = (diagonal, beside, torch.zeros_like(diagonal), torch.from_numpy(wall), torch.full_like(diagonal, -2))
-    at_zero, after = Conditional(*(part.expand(len(before), 1, -1) for part in parts)), torch.tensor(before[:, None])
+    at_zero, after = SeasonChange(*(part.expand(len(before), 1, -1) for part in parts)), torch.tensor(before[:, None])
     for turn in range(2, 6):
         after += draw_change(at_zero.after(season, after), season, torch.arange(4) == 0, random, turn)
     old, new = (np.hstack([x, x**2, np.diff(x) ** 2]) for x in (before, after[:, 0].numpy()))
