@@ -206,12 +206,12 @@ WILDTRAX = Format(
 PAMGUARD = Format("PAMGuard", ("utc utcmilliseconds",), {"time": "utc"}, exclusive=True, layout="detections")
 
 FORMATS = {
-    "raven": (RAVEN,),
     "audacity": (AUDACITY,),
     "kaleidoscope": (CLUSTERS, FOR_KALEIDOSCOPE, KALEIDOSCOPE, MATCHES),
     "tadarida": (TADARIDA,),
     "pod": (POD,),
     "birdnet-go": (BIRDNET_GO,),
+    "raven": (RAVEN,),  # after BirdNET-Go, whose older database has a begin and an end time too
     "chirpity": (CHIRPITY,),
     "bto": (BTO,),
     "arbimon": (ARBIMON,),

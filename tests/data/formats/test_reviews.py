@@ -86,6 +86,18 @@ def test_birdnet_gos_newer_database(tmp_path, picture):
     assert picture(events) == {"Parus major": {DAY: "101"}}
 
 
+def test_birdnet_gos_older_database_is_no_raven_table(tmp_path, picture):
+    with closing(sqlite3.connect(path := tmp_path / "birdnet.db")) as database:
+        database.executescript(f"""
+            CREATE TABLE notes (id, source_node, date, time, begin_time, end_time, scientific_name);
+            INSERT INTO notes
+                VALUES (1, 'Go', '{DAY}', '06:00:20', '{DAY} 06:00:20+02:00', '{DAY} 06:01:35+02:00', 'Tit');
+        """)
+    events = read_events(path, **WINDOW)
+    assert "columns of BirdNET-Go" in events.attrs["description"]
+    assert picture(events) == {"Tit": {DAY: "110"}}
+
+
 def test_motus_leaves_out_what_its_filter_doubts(read, picture):
     text = "ts,motusTagID,motusFilter,recv\n1714543210.5,7,0,SG1\n1714543270.5,7,1,SG1\n"
     assert picture(read(text, **WINDOW)) == {"7": {DAY: "010"}}
