@@ -2,7 +2,7 @@
 
 Run it once for a release, with that release's code first on the path:
 
-    PYTHONPATH=RELEASE_CHECKOUT:tests python -P scripts/record_release.py tests/released/VERSION
+    PYTHONPATH=RELEASE_CHECKOUT:tests:scripts python -P scripts/record_release.py tests/released/VERSION
 """
 
 import json
@@ -11,12 +11,16 @@ import re
 import shutil
 import signal
 import sys
+import tempfile
 import warnings
 from contextlib import suppress
 from pathlib import Path
 from unittest import TestCase
 from unittest.mock import patch
 
+import numpy as np
+import worlds
+import xarray as xr
 from support import surface
 
 import frap_torch as ft
@@ -67,6 +71,24 @@ def resumed_at(events, options, name):
     return int(re.findall(r"at iteration (\d+)", "".join(logs.output))[0])
 
 
+def varied_scan():
+    """With a row of each kind, sites and a covariate."""
+    random, size = np.random.default_rng(0), (150, 180)
+    series = {name: worlds.WORLDS[name].draw(random, *size) for name in ("long-missed", "days", "heavy-bouts")}
+    showers, once = random.random((150, 181)) < 0.25, np.full(size, np.nan)
+    once[0] = worlds.WORLDS["bouts"].draw(random, 1, 180)
+    series |= {
+        "showers": 1.0 * (showers[:, 1:] | showers[:, :-1] & (random.random(size) < 0.7)),
+        "rhythm": worlds.bouts(worlds.gamma(8, 16), worlds.gamma(12, 16))(random, *size),
+        "one morning": once,
+        "same": np.tile(once[0], (150, 1)),
+        "silent": np.zeros(size),
+    }
+    events = xr.DataArray(list(series.values()), {"series": list(series)}, ("series", "replicate", "interval"))
+    events = events.assign_coords(site=("replicate", list("NS" * 75))).assign_attrs(interval_seconds=60)
+    return ft.scan(events, covariates={"wind": random.normal(size=size)}, device="cpu", progress=False)
+
+
 def fail():
     raise ft.FrapError("The machine ran out of memory.")
 
@@ -96,9 +118,11 @@ def main():
         record["checkpoints"][name] = {"options": SMALL | options, "events": source}
         record["checkpoints"][name]["iteration"] = resumed_at(own, options, name)
     assessment = ft.assess_memory(events[1:], **SMALL, device="cpu", progress=False)
-    for name, result in (("scan", assessment.scan), ("assessment", assessment)):
+    for name, result in (("scan", varied_scan()), ("assessment", assessment)):
         result.save(f"{name}.nc")
-        record[name] = json.loads(result.table.drop(columns=["reason", "description"]).to_json(orient="split"))
+        with tempfile.TemporaryDirectory() as elsewhere:
+            record[name] = surface.shown(result, Path(elsewhere))
+    record["activity"] = surface.activity_columns(ft.load("fit-season.nc"))
     for name, (task, *overrides) in COMMANDS.items():
         with after_steps(54 if task == "study" else 0, fail), suppress(ft.FrapError):  # in a study's second batch
             launch(task, [*overrides, f"out={name}", "checkpoint_seconds=1e-9"])

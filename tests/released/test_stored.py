@@ -41,17 +41,35 @@ def check_fit(fit, noted, tmp_path):
     assert ft.load(tmp_path / "again.nc").posterior.identical(fit.posterior)
 
 
-@pytest.mark.parametrize("name", ["scan", "assessment"])
-def test_a_scan_and_an_assessment_open_with_their_tables(record, tmp_path, name):
-    if name not in record:
-        pytest.skip("this release could not save one")
-    result, noted = ft.load(tmp_path / f"{name}.nc"), record[name]
-    found = json.loads(result.table[noted["columns"]].to_json(orient="split"))
-    assert found["index"] == noted["index"]
-    assert any(np.isfinite(result.table["bayes_factor"]))
+def assert_same_table(found, noted):
+    assert (found["index"], found["columns"]) == (noted["index"], noted["columns"])
     for row, then in zip(found["data"], noted["data"], strict=True):
         assert row == [pytest.approx(value, rel=1e-4) if isinstance(value, float) else value for value in then]
-    assert np.isfinite(getattr(result, "scan", result).plan(simulations=2)["settled"]).all()
+
+
+@pytest.mark.parametrize("name", ["scan", "assessment"])
+def test_a_scan_and_an_assessment_show_what_they_showed(record, tmp_path, name):
+    if name not in record:
+        pytest.skip("this release could not save one")
+    noted = record[name]
+    ft.load(tmp_path / f"{name}.nc").save(tmp_path / "again.nc")
+    result = ft.load(tmp_path / "again.nc")
+    found = surface.shown(result, tmp_path)
+    assert_same_table(found["table"], noted["table"])
+    assert [line for line in found["printed"] if line in noted["printed"]] == noted["printed"]
+    assert found["methods"] == noted["methods"]
+    assert noted["figures"]
+    for figure, then in zip(found["figures"], noted["figures"], strict=True):
+        assert_same_table(figure, then)
+    planned = result.table["time_scales"].first_valid_index()
+    assert np.isfinite(getattr(result, "scan", result).plan(series=planned, simulations=2)["settled"]).all()
+
+
+def test_an_activity_has_the_columns_that_it_had(record, tmp_path):
+    if "activity" not in record:
+        pytest.skip("this release had none")
+    now = surface.activity_columns(ft.load(tmp_path / "fit-season.nc"))
+    assert all(set(columns) <= set(now[name]) for name, columns in record["activity"].items())
 
 
 def test_a_fit_passes_its_settings_to_its_rivals(record, tmp_path):

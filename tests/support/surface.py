@@ -2,8 +2,11 @@
 
 import dataclasses
 import inspect
+import json
+import re
 from importlib import import_module
 
+import pandas as pd
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
@@ -32,16 +35,25 @@ def arguments(function):
     ]
 
 
+def returned(function):
+    """The class of a result, which has no public name."""
+    function = inspect.unwrap(function)
+    return eval(function.__annotations__["return"], function.__globals__)
+
+
 def names():
     """The arguments of each public function and member. What cannot be called has none."""
     public = {name: getattr(ft, name) for name in ft.__all__ if name not in NAMESPACES}
     for space in NAMESPACES:
         module = import_module(f"frap_torch.{space}")
         public |= {f"{space}.{name}": getattr(module, name) for name in module.__all__}
-    public["Comparison"] = inspect.get_annotations(ft.compare_noise, eval_str=True)["return"]
+    public["Comparison"] = returned(ft.compare_noise)
+    results = {"Scan": ft.scan, "Assessment": ft.assess_memory, "Activity": ft.activity, "Fit.model": ft.Fit.model.func}
+    public |= {name: returned(function) for name, function in results.items()}
     found = {}
     for name, thing in public.items():
-        found[name] = [] if inspect.isclass(thing) and issubclass(thing, Exception) else arguments(thing)
+        never_called = name in results or (inspect.isclass(thing) and issubclass(thing, Exception))
+        found[name] = [] if never_called else arguments(thing)
         if inspect.isclass(thing):
             own = [kind for kind in thing.__mro__ if kind.__module__.startswith("frap_torch")]
             members = {member for kind in own for member in vars(kind)}
@@ -50,6 +62,20 @@ def names():
                 value = inspect.getattr_static(thing, member, None)
                 found[f"{name}.{member}"] = arguments(value) if inspect.isfunction(value) else []
     return found
+
+
+def shown(result, folder):
+    """All that a scan or an assessment shows: its table, its printed lines, its methods and its figures' numbers."""
+    found = {"table": json.loads(result.table.to_json(orient="split")), "printed": str(result).splitlines()}
+    page = ft.write_report(getattr(result, "scan", result), folder / "shown.html", figures="svg").read_text()
+    found["methods"] = re.search("Memory was assessed[^<]*", page)[0]
+    paths = sorted((folder / "shown-figures").glob("*.csv"))
+    return found | {"figures": [json.loads(pd.read_csv(path).to_json(orient="split")) for path in paths]}
+
+
+def activity_columns(fit):
+    found = ft.activity(fit)
+    return {name: list(table) for name, table in vars(found).items() if isinstance(table, pd.DataFrame)}
 
 
 def _keys(config, prefix=""):
