@@ -1,13 +1,14 @@
 """Made-up worlds whose memory is known. They share no code with the package.
 
-Each draws events (replicate, interval) from a generator, or those and the covariates that go with them.
+Each draws events (replicate, interval) from a generator, or those and the covariates that go with them. A covariate
+named "site" is the replicates' group.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, ndtr
+from scipy.special import expit, gammaln, ndtr
 
 
 class World(NamedTuple):
@@ -115,8 +116,75 @@ def windy(random, count, length):
     return 1.0 * (trend(length) + levels - 0.7 * wind + random.normal(size=wind.shape) > 0), {"wind": wind}
 
 
+def resting(correlation, rest):
+    """An animal that is silent for so many intervals after each call."""
+
+    def draw(random, count, length):
+        events = np.c_[np.zeros((count, rest)), probit(correlation, level=0.25)(random, count, length)]
+        for interval in range(rest, rest + length):
+            events[:, interval] *= 1 - events[:, interval - rest : interval].max(1)
+        return events[:, rest:]
+
+    return draw
+
+
+def moving(mean, correlation):
+    """Noise around mean(day, time), with both from 0 to 1, and a level of sd 0.25 for each day."""
+
+    def draw(random, count, length):
+        day, time = (np.arange(count)[:, None] + 0.5) / count, (np.arange(length) + 0.5) / length
+        levels = 0.25 * random.normal(size=(count, 1))
+        return 1.0 * (mean(day, time) + levels + noise(random, count, length, correlation) > 0)
+
+    return draw
+
+
+def peak(time, centre, width):
+    return np.exp(-(((time - centre) / width) ** 2))
+
+
+def dawn(day, time):
+    since = time - 0.45 + 0.33 * np.sin(0.8 * np.pi * day)
+    return -2.6 + 2.6 * expit(since / 0.02) - 0.8 * since.clip(0)
+
+
+def step(day, time):
+    return np.where(time > 0.4 - 0.25 * day, -0.3, -2.0)
+
+
+def trading(day, time):
+    later = expit((day - 0.5) / 0.08)
+    return -1.4 + 1.5 * (1 - later) * peak(time, 0.3, 0.12) + 1.5 * later * peak(time, 0.75, 0.12)
+
+
+def swinging(day, time):
+    return -1.3 + 1.5 * peak(time, 0.5 + 0.2 * np.sin(4 * np.pi * day), 0.15)
+
+
+def arriving(day, time):
+    """Absent for 40% of the season. It then sings all day, and ever more only at dawn."""
+    settled = ((day - 0.4) / 0.6).clip(0)
+    return np.where(day < 0.4, -3.2, -0.3 - 1.2 * settled + 1.5 * settled * peak(time, 0.25, 0.12))
+
+
+def at_sites(correlation):
+    """Three sites share the replicates. The peak comes earlier at one, later at another, and stays at the third."""
+    means = [
+        lambda day, time: -1.2 + 1.4 * peak(time, 0.5 - 0.3 * day, 0.15),
+        lambda day, time: -1.5 + 1.4 * peak(time, 0.4 + 0.4 * day, 0.2),
+        lambda day, time: -0.9 + 0.9 * peak(time, 0.35, 0.2),
+    ]
+
+    def draw(random, count, length):
+        sites = np.arange(count) * len(means) // count
+        events = [moving(mean, correlation)(random, (sites == k).sum(), length) for k, mean in enumerate(means)]
+        return np.concatenate(events), {"site": sites}
+
+    return draw
+
+
 TWO_SCALES, THREE_SCALES = scales((0.6, 1.5), (0.4, 15)), scales((0.4, 1), (0.3, 6), (0.3, 30))
-WORLDS = {
+STEADY = {
     "days": World("Days differ", False, probit(ar1(0.0), level=0.5)),
     "days-ar1": World("Days differ, AR(1)", False, probit(ar1(0.4), level=0.5)),
     "missed": World("AR(1), calls missed", False, probit(ar1(0.85), missed=0.3)),
@@ -143,3 +211,44 @@ WORLDS = {
     "arfima": World("ARFIMA, d 0.35", True, probit(arfima(0.35))),
     "heavy-bouts": World("Heavy-tailed bouts", True, bouts(pareto(2, 1.4), pareto(4, 1.4))),
 }
+
+
+BRIEF = lambda k: np.where(k == 0, 1, scales((0.4, 2), (0.35, 10))(k))  # noqa: E731
+CURVES = {
+    "dawn": ("Dawn moves", dawn),
+    "step": ("A step at dawn", step),
+    "trading": ("Two peaks trade places", trading),
+    "swinging": ("A peak swings", swinging),
+    "arriving": ("A late arrival", arriving),
+}
+MOVING = {}
+for prefix, long, correlation in (("", False, BRIEF), ("long-", True, fgn(0.85))):
+    MOVING |= {prefix + name: World(label, long, moving(mean, correlation)) for name, (label, mean) in CURVES.items()}
+    MOVING[prefix + "sites"] = World("Sites differ", long, at_sites(correlation))
+
+AWKWARD = {
+    "rests": World("Rests for 3 intervals", False, resting(ar1(0.0), 3)),
+    "rests-bouts": World("Rests for 2 intervals, AR(1)", False, resting(ar1(0.9, 0.6), 2)),
+    "rare": World("Rare, two time scales", False, moving(lambda day, time: trend(len(time)) - 2.4, BRIEF)),
+    "long-rests": World("H 0.85, rests for 2 intervals", True, resting(fgn(0.85), 2)),
+    "long-rare": World("H 0.85, rare", True, moving(lambda day, time: trend(len(time)) - 2.4, fgn(0.85))),
+}
+
+
+def mimic(longest, hurst, **options):
+    """Three time scales from one interval to the `longest`, with the shares that a power law would give them."""
+    times = np.geomspace(1, longest, 3)
+    shares = times ** (2 * hurst - 2)
+    return probit(scales(*zip(shares / shares.sum(), times, strict=True)), **options)
+
+
+# The Bayes factor that `long` needs was set on these, so they take no part in judging it.
+MIMICS = {
+    f"mimic-{longest}-{name}": World(f"Scales up to {longest}, {label}", False, mimic(longest, hurst, **options))
+    for longest in (20, 50, 150)
+    for name, label, hurst, options in (
+        ("plain", "as for H 0.8", 0.8, {"level": 0.3}),
+        ("missed", "as for H 0.9, calls missed", 0.9, {"level": 0.4, "missed": 0.4}),
+    )
+}
+WORLDS = STEADY | MOVING | AWKWARD | MIMICS
