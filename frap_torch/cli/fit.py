@@ -9,6 +9,8 @@ from typing import Any
 
 from omegaconf import DictConfig
 
+from frap_torch.analysis.memory.scan.result import Scan
+from frap_torch.analysis.memory.scan.subject import Subject
 from frap_torch.analysis.memory.wording import duration
 from frap_torch.cli.folders.exports import Exports
 from frap_torch.cli.folders.layered import (
@@ -21,10 +23,11 @@ from frap_torch.cli.folders.layered import (
 from frap_torch.cli.folders.origins import describe_data, origin_of
 from frap_torch.cli.folders.preparing import Outputs, check_outputs, is_fresh, prepared
 from frap_torch.cli.folders.stored_fit import FIT, job_in_folder, run_in_folder, with_cautions
+from frap_torch.cli.folders.stored_scan import SCAN, given_scan, stored_scan, update_scan
 from frap_torch.cli.inputs import Inputs, inputs_from
-from frap_torch.cli.options import output_folder
+from frap_torch.cli.options import execution_from, output_folder
 from frap_torch.cli.report import PAGE, output_names, write_outputs
-from frap_torch.cli.scan import SCAN, telling_verdicts
+from frap_torch.cli.scan import telling_verdicts
 from frap_torch.errors import FrapError
 from frap_torch.inference.job import Job
 from frap_torch.inference.results.diagnostics import MOST_THINNING
@@ -65,6 +68,8 @@ def fit_and_report(
     outputs, origin, layered = [*_outputs(out, models, cfg, inputs), *also], origin_of(*inputs), out / LAYERED_FOLDER
     jobs = {folder: job_in_folder(inputs, folder, cfg, changes) for folder, changes in models.items()}
     assessor = assessor_for(inputs, layered, cfg) if cfg.memory else None
+    if assessor is not None and (known := _known_scan(assessor.subject, out, cfg)) is not None:
+        assessor.scan = known
     own = assessor.job if assessor else None
     if own is None or any(job.identity() == own.identity() for job in jobs.values()):
         own = job_stored_in(layered, inputs, cfg)
@@ -92,13 +97,23 @@ def fit_and_report(
             else:
                 memory = memory or assessor.result(fit, layered_fit)
             write_outputs(fit, folder, cfg, memory=memory)
+        if memory is not None:
+            update_scan(memory.scan, origin, out)  # it now has the replicates needed
         then(fits)
+
+
+def _known_scan(subject: Subject, out: Path, cfg: DictConfig) -> Scan | None:
+    if cfg.scan is None:
+        return stored_scan(out, subject, execution_from(cfg), cfg.seed)
+    return given_scan(cfg.scan, out, subject, execution_from(cfg))
 
 
 def _outputs(out: Path, folders: Iterable[Path], cfg: DictConfig, inputs: Inputs | None) -> list[Outputs]:
     """The page of a scan of the same events is in nobody's way, since that of the fit has all that it says."""
     if not isinstance(cfg.memory, bool):
         raise FrapError(f"memory must be true or false, not {cfg.memory!r}.")
+    if cfg.scan is not None and not cfg.memory:
+        raise FrapError("scan is set, but memory=false leaves the verdicts out. Add memory=true, or leave scan out.")
     names = output_names(cfg, cfg.memory, inputs is not None and inputs.have_effects)
     data, outputs = None if inputs is None else describe_data(inputs.events), []
     for folder in folders:

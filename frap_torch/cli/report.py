@@ -10,8 +10,9 @@ from omegaconf import DictConfig
 
 from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.cli.folders.exports import Exports, exporting, figures_folder, held
-from frap_torch.cli.folders.layered import VERDICTS, layered_fit_beside, stored_assessment
+from frap_torch.cli.folders.layered import VERDICTS, assessed_in, layered_fit_beside, stored_assessment
 from frap_torch.cli.folders.origins import origin_of
+from frap_torch.cli.folders.stored_scan import update_scan
 from frap_torch.cli.options import execution_from, output_folder, plain, priors_from
 from frap_torch.errors import FrapError
 from frap_torch.files import user_path
@@ -23,8 +24,9 @@ from frap_torch.report.fit_page import fit_sections, page_of
 from frap_torch.report.material import gather
 from frap_torch.report.memory.sections import answers
 from frap_torch.report.options import ReportOptions
-from frap_torch.report.page import Section, listed
+from frap_torch.report.page import Section
 from frap_torch.report.writing import write_figure_file
+from frap_torch.words import listed
 
 log = logging.getLogger("frap_torch")
 
@@ -42,7 +44,10 @@ def run(cfg: DictConfig) -> None:
     if (out / "fit.nc").exists() and not (out / "fit.nc").samefile(path):
         raise FrapError(f"{out} holds another fit, whose report this would replace. Choose another out.")
     task = "fit" if (out / "fit.nc").exists() else "report"
-    write_outputs(fit, out, cfg, task, stored_assessment(fit, layered_fit_beside(fit, path.parent), path.parent, cfg))
+    memory = stored_assessment(fit, layered_fit_beside(fit, path.parent), path.parent, cfg)
+    write_outputs(fit, out, cfg, task, memory)
+    if memory is not None and task == "fit":  # or else the table of an earlier method would contradict the page
+        update_scan(memory.scan, origin_of(fit.events, fit.covariates, fit.groups), assessed_in(fit, out))
 
 
 def report_options(cfg: DictConfig) -> ReportOptions:

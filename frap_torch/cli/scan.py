@@ -5,24 +5,25 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from omegaconf import DictConfig
 
-from frap_torch.analysis.memory.scan.result import Scan, check_length, scan
-from frap_torch.cli.folders.exports import Exports, check_exports, exporting
-from frap_torch.cli.folders.origins import Origin, digest, origin_of
+from frap_torch.analysis.memory.scan.result import Scan, scan
+from frap_torch.analysis.memory.scan.subject import check_length
+from frap_torch.cli.folders.exports import Exports, check_exports
+from frap_torch.cli.folders.origins import Origin, origin_of
+from frap_torch.cli.folders.stored_scan import SCAN, keeping_scan
 from frap_torch.cli.inputs import inputs_from
 from frap_torch.cli.options import output_folder, plain
 from frap_torch.cli.report import PAGE, report_options, write_figures
 from frap_torch.report.memory.scan_page import scan_page, scan_sections
 from frap_torch.report.memory.sections import answers
-from frap_torch.report.page import listed
+from frap_torch.words import listed
 
 log = logging.getLogger("frap_torch")
 
-SCAN, PLAN = "scan.csv", "plan.csv"
+PLAN = "plan.csv"
 
 
 def run(cfg: DictConfig) -> None:
@@ -45,9 +46,8 @@ def run(cfg: DictConfig) -> None:
 
 @contextmanager
 def telling_verdicts(found: Scan, inputs: Origin, out: Path, names: list[str]) -> Iterator[Exports]:
-    """Log the verdicts and write their table. Any other of `names` is for the caller to write."""
-    with exporting(out, "scan", names, replace(inputs, source=digest(found.table.to_csv().encode()))) as exports:
-        exports.table(SCAN, found.table)
+    """Log the verdicts and keep the scan. Any other of `names` is for the caller to write."""
+    with keeping_scan(found, inputs, out, names) as exports:
         for answer in answers(found):
             log.info("%s", answer.lead if len(found.table) > 1 else f"{answer.lead} {answer.text}")
         yield exports

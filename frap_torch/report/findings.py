@@ -13,8 +13,9 @@ from frap_torch.analysis.compare.comparison import UNDECIDED
 from frap_torch.analysis.posterior_draws import noise_of
 from frap_torch.model.noise import NOISES
 from frap_torch.report.material import UNRELIABLE, Checked, Material
-from frap_torch.report.page import Text, listed
+from frap_torch.report.page import Text
 from frap_torch.report.time_axis import interval_unit
+from frap_torch.words import listed
 
 _READINGS = {
     "above": "events cluster more than the time pattern explains",

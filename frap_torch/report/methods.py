@@ -11,7 +11,7 @@ from frap_torch import __version__
 from frap_torch.analysis.activity.window import DAY
 from frap_torch.analysis.checks.discrepancies import STATISTICS
 from frap_torch.analysis.checks.predictive import MISFIT_LEVEL
-from frap_torch.analysis.memory.scan.result import Scan
+from frap_torch.analysis.memory.scan.result import Scan, findings_of
 from frap_torch.analysis.memory.wording import duration
 from frap_torch.analysis.posterior_draws import noise_of
 from frap_torch.inference.results.averages import MOST_DRAWS
@@ -20,9 +20,9 @@ from frap_torch.inference.results.fit import Fit
 from frap_torch.report.activity.words import definitions
 from frap_torch.report.exploration import describe
 from frap_torch.report.material import Checked, Material
-from frap_torch.report.memory.methods import scan_methods
 from frap_torch.report.options import ReportOptions
-from frap_torch.report.page import Section, Text, listed
+from frap_torch.report.page import Section, Text
+from frap_torch.words import listed
 
 PAPER = (
     "Chakraborty, A., Ovaskainen, O. and Dunson, D. B. Bayesian semiparametric long memory models for discretized "
@@ -46,6 +46,11 @@ def methods_section(material: Material, options: ReportOptions) -> Section:
         text = " ".join([_model(fit), _priors(fit), _sampling(fit), _checking(checked, options.predictive_draws)])
         steps.append(Text(text, f"The fit with {fit.model.label}."))
     return _section(material.events, [*steps, Text(_summaries(material), "Summaries.")], [PAPER, RHAT])
+
+
+def scan_methods(scan: Scan) -> Text:
+    """Its data, models, priors, computation and rule."""
+    return Text(findings_of(scan).method, "Long memory.")
 
 
 def scan_methods_section(scan: Scan) -> Section:

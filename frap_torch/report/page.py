@@ -151,10 +151,3 @@ def number(value: float, pattern: str = ".2f") -> str:
 def percent(rate: float) -> str:
     """A rate to about two digits, as in "25%", "4.7%" or "0.06%"."""
     return number(rate, ".0%" if 0.0995 <= abs(rate) < 0.995 else ".1%" if abs(rate) >= 0.00095 else ".2%")
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    """Names for use in a sentence."""
-    if len(names) > most:
-        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
-    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)

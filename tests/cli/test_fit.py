@@ -32,12 +32,12 @@ def test_the_assessment_is_added_to_a_folder_and_then_reused(frap, tmp_path):
     assert set(before) == {"fit.nc", "summary.csv", "rate_by_time.csv", "peak_times.csv"}
     assert "Too few events: 1 of 2 series." in frap(*FIT)[1]
     after = files(out)
-    assert set(after) - set(before) == {"scan.csv", "memory.csv", "memory/fit.nc"}
+    assert set(after) - set(before) == {"scan.csv", "scan.nc", "memory.csv", "memory/fit.nc"}
     assert after["fit.nc"] == before["fit.nc"]
     table = pd.read_csv(out / "memory.csv", index_col="series")
     assert table["verdict"].to_dict() == {"'=wren": "cannot tell", "owl": "too few events"}
     assert frap(*FIT)[1].count("already holds this fit") == 2
-    assert files(out) == after
+    assert files(out) | {"scan.nc": b""} == after | {"scan.nc": b""}  # some versions of HDF5 put the time into it
     assert frap("report", "out=elsewhere", *LEAN)[0] == 0
     assert (tmp_path / "elsewhere" / "memory.csv").read_bytes() == after["memory.csv"]
     assert "Cannot tell: 1 of 2 series (=wren)." in (tmp_path / "elsewhere" / "report.html").read_text()
@@ -54,7 +54,7 @@ def test_an_interrupted_assessment_resumes(frap, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Run, "step", interrupted)
         assert frap(*FIT)[0] == 130
-    assert set(files(tmp_path / "results")) == {"scan.csv", "fit.nc", "memory/checkpoint.npz"}
+    assert set(files(tmp_path / "results")) == {"scan.csv", "scan.nc", "fit.nc", "memory/checkpoint.npz"}
     assert "at iteration 11" in frap(*FIT)[1]
     frap(*FIT, "out=whole")
     assert files(tmp_path / "results")["memory.csv"] == files(tmp_path / "whole")["memory.csv"]

@@ -1,5 +1,6 @@
 import base64
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,37 @@ def test_a_fit_may_follow_a_scan_of_the_same_events_into_its_folder(frap, tmp_pa
     assert "also holds" not in output
     assert "Layers of dependence" in (tmp_path / "results" / "report.html").read_text()
     assert (tmp_path / "results" / "scan.csv").read_bytes() == scanned
+
+
+def test_a_fit_uses_the_scan_that_was_run_and_keeps_it(frap, tmp_path, small, monkeypatch):
+    assert frap("scan", small, "seed=5", "report.html=false", "out=first")[0] == 0
+    monkeypatch.setattr("frap_torch.analysis.memory.scan.result.weigh", None)
+    fit = ["fit", small, *BRIEF, "report.html=false"]
+    assert frap(*fit, "seed=5", "out=first")[0] == 0
+    status, output = frap(*fit, "data.min_events=1", "scan=first")
+    assert status == 0, output
+    whole, part = (ft.load(tmp_path / name / "scan.nc") for name in ("first", "results"))
+    assert (part.seed, list(part.table["bayes_factor"])) == (5, [whole.table["bayes_factor"].iloc[0]])
+    monkeypatch.setattr("frap_torch.analysis.memory.scan.planning.Planner.chances", None)
+    assert frap("report", "report.html=false")[0] == 0
+    for setting, words in (
+        ("scan=nowhere", "There is no file"),
+        ("scan=first/fit.nc", "holds a fit, and no scan"),
+        ("groups=replicate", "does not hold"),
+        ("memory=false", "Add memory=true"),
+        ("out=first", "would replace it"),
+    ):
+        status, output = frap(*fit, "data.min_events=1", "scan=first", "out=other", setting)
+        assert (status, words in output) == (2, True), output
+    assert not (tmp_path / "other").exists()
+
+
+def test_a_users_own_saved_scan_is_kept(frap, tmp_path, small):
+    (tmp_path / "scan.nc").write_text("mine")
+    warnings.simplefilter("always", ft.FrapWarning)
+    status, output = frap("scan", small, "report.html=false", "out=.")
+    assert (status, "the scan is not saved" in output) == (0, True)
+    assert (tmp_path / "scan.nc").read_text() == "mine"
 
 
 def test_a_sweep_gives_each_job_its_folder(frap, tmp_path, small):

@@ -57,6 +57,7 @@ def test_a_scan_and_an_assessment_show_what_they_showed(record, tmp_path, name):
     found = surface.shown(result, tmp_path)
     assert_same_table(found["table"], noted["table"])
     assert [line for line in found["printed"] if line in noted["printed"]] == noted["printed"]
+    assert ("Scan again." in (tmp_path / "shown.html").read_text()) == ("bayes_factor_needed" not in result.table)
     assert found["methods"] == noted["methods"]
     assert noted["figures"]
     for figure, then in zip(found["figures"], noted["figures"], strict=True):
@@ -126,6 +127,14 @@ def test_a_finished_folder_is_found_finished(record, tmp_path, frap):
     assert path.read_bytes() == before
     assert ft.load(path.parent / "memory" / "fit.nc").settings["noise"] == "layered"
     assert (path.parent / "memory.csv").read_text().startswith("series,verdict,")
+    assert "bayes_factor_needed" in ft.load(path.parent / "scan.nc").table
+
+
+def test_a_new_report_corrects_the_folders_verdicts(record, tmp_path, frap):
+    if not (path := tmp_path / "finished" / "scan.csv").exists():
+        pytest.skip("this release had no scan")
+    assert frap("report", "fit=finished", "report.html=false")[0] == 0
+    assert "bayes_factor_needed" in path.read_text()
 
 
 def test_a_failed_cell_tells_why_and_goes_on(record, tmp_path, frap):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from scipy.special import expit
 
 import frap_torch as ft
 from frap_torch.analysis.memory.assessment import Assessment
+from frap_torch.analysis.memory.scan.weighing import weigh
 from frap_torch.analysis.memory.verdict import MemoryEvidence
 from frap_torch.inference.job import Job
 from frap_torch.inference.running.assembly import memory_prior
@@ -46,7 +48,11 @@ def layered_fit(events, verdicts):
 
 def assessment_of(events, fit, verdicts=None):
     """With a real scan. Any `verdicts` replace the evidence on the series that it weighed."""
-    scan, factors = ft.scan(events, progress=False), {"long": 50, "not long": 0.1, "cannot tell": 2}
-    for (name, weighed), verdict in zip(scan._weighed.items(), verdicts or (), strict=False):
-        scan._weighed[name] = weighed._replace(evidence=MemoryEvidence(factors[verdict], 1.0, 1000))
-    return Assessment(events, fit, scan)
+    factors, remaining = {"long": 50, "not long": 0.1, "cannot tell": 2}, iter(verdicts or ())
+
+    def replaced(weighed):
+        verdict = None if weighed is None else next(remaining, None)
+        return weighed if verdict is None else weighed._replace(evidence=MemoryEvidence(factors[verdict], 1.0, 1000))
+
+    with patch("frap_torch.analysis.memory.scan.result.weigh", lambda *batch: list(map(replaced, weigh(*batch)))):
+        return Assessment(events, fit, ft.scan(events, progress=False, cores=1))

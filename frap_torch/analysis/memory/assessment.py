@@ -13,14 +13,14 @@ import pandas as pd
 import xarray as xr
 
 from frap_torch.analysis.memory.display import verdict_display
-from frap_torch.analysis.memory.scan.result import Scan, parts_of, replicates_needed, scan_series
+from frap_torch.analysis.memory.scan.result import Scan, advice_on, findings_of, part_of, replicates_needed, scan_of
 from frap_torch.analysis.memory.scan.stored import groups_of, write_alone
+from frap_torch.analysis.memory.scan.subject import Subject
 from frap_torch.analysis.memory.table import memory_table
 from frap_torch.analysis.memory.verdict import has_enough_events
 from frap_torch.analysis.posterior_draws import inherited_predictors, inherited_settings
 from frap_torch.analysis.series_axis import stacked
 from frap_torch.errors import FrapWarning
-from frap_torch.inference.covariates.checking import matched_to
 from frap_torch.inference.dates import with_dates
 from frap_torch.inference.events import as_events
 from frap_torch.inference.identity import differences, identity
@@ -62,7 +62,7 @@ class Assessment(Displayed):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit's netCDF file with the scan in it, for `load`. An earlier one is replaced atomically."""
         replicates_needed(self.scan)  # the costly part of the table
-        groups = groups_of(parts_of(self.scan), "assessment")
+        groups = groups_of(self.scan.events, self.scan.seed, findings_of(self.scan), "assessment")
         if self.fit is None:
             write_alone(path, groups)
         else:
@@ -77,7 +77,7 @@ class Assessment(Displayed):
                 f"{'Partial fit' if self.fit.partial else 'Fit'} with {self.fit.model.label}. {model_text(self.fit)}"
             ]
             lines += [convergence_text(diagnostics) + " The verdicts do not rest on this fit."]
-        return verdict_display("Assessment of memory", self.events, table, lines)
+        return verdict_display("Assessment of memory", self.events, table, [*lines, *advice_on(self.scan)])
 
 
 class Assessor:
@@ -88,14 +88,18 @@ class Assessor:
     ) -> None:
         as_priors(priors)
         self._settings, self._execution = replace(settings, **LAYERED), execution
-        self._inputs = events, covariates, groups = matched_to(events, covariates, groups, settings.missing_covariates)
-        enough = with_enough_events(events)
+        self.subject = Subject.of(events, covariates, groups, settings.missing_covariates)
+        enough, covariates, groups = (
+            with_enough_events(self.subject.events),
+            self.subject.covariates,
+            self.subject.groups,
+        )
         self.job = None if enough is None else Job([enough], self._settings, priors, execution, covariates, groups)
 
     @cached_property
     def scan(self) -> Scan:
-        """Of all the series."""
-        return scan_series(*self._inputs, self._settings, self._execution)
+        """Of all the series. It is run unless one was assigned."""
+        return scan_of(self.subject, self._settings, self._execution)
 
     def result(self, known: Fit | None, sample: Callable[[Job], Fit]) -> Assessment:
         """`sample` makes the layered fit, unless the `known` fit is that already."""
@@ -115,6 +119,7 @@ def assess_memory(
     covariates: Mapping[str, Any] | None = None,
     groups: Any = None,
     dates: Any = None,
+    scan: Scan | None = None,
     season: bool | str = "auto",
     priors: Priors | Mapping[str, Any] | None = None,
     **options: Unpack[MemoryKeywords],
@@ -127,6 +132,8 @@ def assess_memory(
     Args:
         events: anything that `fit` takes; or a `Fit`, whose events and settings are used. If it is the layered fit
             that would be made, it is not run again.
+        scan: one that was run on the same events, or on more series, with the same dates, groups and covariates. Its
+            verdicts are used, and no other is run.
         season: by default, the layered fit has one if the replicates are enough dated days.
         covariates: this and the rest are as in `fit`. None stands for the setting of the given fit, or else the
             default. A fit does not store its priors, so they must be given again.
@@ -141,7 +148,10 @@ def assess_memory(
         return run_job(job)[0]
 
     predictors = inherited_predictors(known, covariates, groups)
-    return Assessor(events, *predictors, settings, priors, execution).result(known, sample)
+    assessor = Assessor(events, *predictors, settings, priors, execution)
+    if scan is not None:
+        assessor.scan = part_of(scan, assessor.subject, execution)
+    return assessor.result(known, sample)
 
 
 def with_enough_events(events: xr.DataArray) -> xr.DataArray | None:

@@ -7,10 +7,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from frap_torch.analysis.memory.scan.description import SCALES
+from frap_torch.analysis.memory.scan.pattern import LEAST_REPLICATES
 from frap_torch.analysis.memory.scan.planning import MULTIPLES
-from frap_torch.analysis.memory.scan.residuals import LEAST_REPLICATES
 from frap_torch.analysis.memory.scan.weighing import SHORTEST_WINDOW
-from frap_torch.analysis.memory.verdict import AGAINST_LONG, FOR_LONG, LEAST_EVENTS, LONG, NOT_LONG, MemoryEvidence
+from frap_torch.analysis.memory.verdict import (
+    AGAINST_LONG,
+    FOR_LONG,
+    LEAST_EVENTS,
+    LEAST_STRETCHES,
+    LONG,
+    NOT_LONG,
+    MemoryEvidence,
+)
 
 UNITS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "year": 365.25 * 86_400}
 LARGEST_FACTOR = 1e6  # that is worth stating
@@ -50,12 +58,18 @@ def too_few(events: int, silences: int) -> str:
     return f"It has {duration(count, None)} {kind}, and at least {LEAST_EVENTS} are needed."
 
 
+def stated_factor(factor: float, covariates: Sequence[str]) -> str:
+    """The start of a reason."""
+    left = f" in what {', '.join(covariates)} leave{'s' * (len(covariates) == 1)}" if covariates else ""
+    return f"The Bayes factor for long memory{left} is {factor_text(factor)}"
+
+
 def reason(evidence: MemoryEvidence, replicates: int, seconds: float | None, covariates: Sequence[str] = ()) -> str:
     """Why a series with enough events has its verdict."""
     if math.isnan(evidence.bayes_factor):
         return (
-            f"Nothing is left to weigh: the replicates span under {SHORTEST_WINDOW} recorded intervals, or are all the "
-            "same. Use longer windows."
+            f"Nothing is left to weigh: the replicates differ in under {SHORTEST_WINDOW} of their intervals. Use "
+            "longer windows, and check the events' times."
         )
     if evidence.cycle == 2:
         return "Alternation is neither long nor short memory, so the Bayes factor does not count. Try longer intervals."
@@ -70,8 +84,7 @@ def reason(evidence: MemoryEvidence, replicates: int, seconds: float | None, cov
             "the Bayes factor does not count. Common causes are very few events, bouts of regular length, and "
             "unrecorded time that was read as silence."
         )
-    left = f" in what {', '.join(covariates)} leave{'s' * (len(covariates) == 1)}" if covariates else ""
-    factor = f"The Bayes factor for long memory{left} is {factor_text(evidence.bayes_factor)}"
+    factor = stated_factor(evidence.bayes_factor, covariates)
     if evidence.verdict == LONG:
         few = " With so few replicates, a rough trend could also cause that." * (replicates < LEAST_REPLICATES)
         mimic = " Scales that are spaced like a power law can give as much, and longer windows would tell them apart."
@@ -80,30 +93,58 @@ def reason(evidence: MemoryEvidence, replicates: int, seconds: float | None, cov
     if evidence.verdict == NOT_LONG:
         return f"{factor}, which is evidence against it."
     if evidence.bayes_factor <= AGAINST_LONG:
-        return f"{factor}, but the record is too short for a no: {evidence.stretches:.0f} times as long as its memory."
+        return (
+            f"{factor}, but that rests on too little for a no: {evidence.stretches:.0f} separate stretches of the "
+            f"record, where {LEAST_STRETCHES} are needed."
+        )
     lean = " The data lean toward long memory." if evidence.bayes_factor >= 1 / AGAINST_LONG else ""
-    return f"{factor}: a yes needs {FOR_LONG:g}, and a no 1/{1 / AGAINST_LONG:g}.{lean}"
+    if evidence.bayes_factor >= FOR_LONG:
+        lean += " But the window spans so few time scales that three short ones can give as much."
+    return f"{factor}: a yes needs {rounded(evidence.needed)}, and a no 1/{1 / AGAINST_LONG:g}.{lean}"
 
 
-def shown(row: Mapping[str, Any], length: int, seconds: float | None) -> str:
-    """What a row of a scan's table says of the dependence, the runs and the replicates."""
-    parts = [_dependence(row, length, seconds)]
-    if row["straddles"]:
-        parts = [f"Events spill into the next interval. Beyond that, {parts[0][0].lower()}{parts[0][1:]}"]
-    if not math.isnan(row["mean_run"] + row["mean_gap"]):
-        run, gap = (duration(row[name], seconds) for name in ("mean_run", "mean_gap"))
-        long_gaps = bool(row["replicates"] > 1 and row["mean_gap"] > length)
-        parts.append(f"Runs of events last {run} on average, and gaps {gap}{' of recorded time' * long_gaps}.")
-    if row["replicates"] > 1:
-        quiet, busy = (f"{rounded(100 * row[f'observed_{name}_rate'])}%" for name in ("quiet", "busy"))
-        both = f"Events fill {quiet} of a quiet replicate and {busy} of a busy one."
-        parts.append(both if row["observed_busy_rate"] else "Nine replicates in ten have no event.")
-    return " ".join(filter(None, parts))
+def shown(row: Mapping[str, Any], length: int, seconds: float | None, dated: bool) -> str:
+    """What a row of a scan's table says of the dependence, the time pattern, the runs and the replicates."""
+    parts = [dependence(row, length, seconds)]
+    if row["pattern_moves"]:
+        parts.append(f"The time pattern changes its shape {'with the date' if dated else 'along the replicates'}.")
+    if not math.isnan(row["mean_run"]):
+        gap, gaps = row["mean_gap_when_present"], ""
+        if not math.isnan(gap):
+            gaps = f", and the gaps between those of one replicate {duration(gap, seconds)}"
+        parts.append(f"Runs of events last {duration(row['mean_run'], seconds)} on average{gaps}.")
+    return " ".join(filter(None, [*parts, rates(row)]))
+
+
+def rates(row: Mapping[str, Any]) -> str:
+    """How the replicates differ, if there are several."""
+    if row["replicates"] <= 1:
+        return ""
+    if not row["observed_busy_rate"]:
+        return "Nine replicates in ten have no event."
+    quiet, busy = (f"{rounded(100 * row[f'observed_{name}_rate'])}%" for name in ("quiet", "busy"))
+    return f"Events fill {quiet} of a quiet replicate and {busy} of a busy one."
+
+
+def dependence(row: Mapping[str, Any], length: int, seconds: float | None) -> str:
+    """What is special about the shortest lags, and then the rest."""
+    first, then = _shortest_lags(row, seconds), _dependence(row, length, seconds)
+    if "time_scales" not in row:
+        return f"{first} {then}".strip() if row.get("rest", 0) > 0 else then
+    return f"{first} Beyond that, {then[0].lower()}{then[1:]}" if first else then
 
 
 def time_scale_text(intervals: float, seconds: float | None) -> str:
     """A time scale, to as many digits as a scan can tell."""
     return duration(intervals, seconds, 1 + (intervals >= 10))
+
+
+def _shortest_lags(row: Mapping[str, Any], seconds: float | None) -> str:
+    if row.get("rest", 0) > 0:
+        return f"After an event, another is less likely for about {duration(row['rest'], seconds)}."
+    if row.get("set_aside", 0) > 0:
+        return f"Changes within about {duration(row['set_aside'], seconds)} follow no model, and were set aside."
+    return "Events spill into the next interval." if row["straddles"] else ""
 
 
 def _dependence(row: Mapping[str, Any], length: int, seconds: float | None) -> str:

@@ -86,6 +86,10 @@ class Exports:
                     "Choose another out, or move that file away."
                 )
 
+    def may_write(self, name: str) -> bool:
+        """Whether `check` would pass."""
+        return not self._objection(name)
+
     def _objection(self, name: str) -> str:
         path = self.folder / name
         if not path.exists():

@@ -11,8 +11,10 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from frap_torch.analysis.memory.assessment import LAYERED, Assessment, Assessor, is_layered, with_enough_events
-from frap_torch.analysis.memory.scan.result import scan_series
+from frap_torch.analysis.memory.scan.result import scan_of
+from frap_torch.analysis.memory.scan.subject import Subject
 from frap_torch.cli.folders.stored_fit import CHECKPOINT, FIT, other_labels, stored_result
+from frap_torch.cli.folders.stored_scan import stored_scan
 from frap_torch.cli.inputs import Inputs
 from frap_torch.cli.options import execution_from, priors_from, settings_from
 from frap_torch.errors import FrapError, FrapWarning
@@ -55,13 +57,14 @@ def job_stored_in(folder: Path, inputs: Inputs, cfg: DictConfig) -> Job | None:
     return None
 
 
-def layered_fit_beside(fit: Fit, folder: Path) -> Fit | None:
-    """The stored one, if it has the fit's inputs and all the settings and priors that the two models share.
+def assessed_in(fit: Fit, folder: Path) -> Path:
+    """Where the assessment of this folder's fit lives. Several mixed fits share that of the folder above theirs."""
+    return folder.parent if fit.model.mixed and folder.name.startswith("profiles_") else folder
 
-    Several mixed fits share that of the folder above theirs.
-    """
-    out = folder.parent if fit.model.mixed and folder.name.startswith("profiles_") else folder
-    path, enough = out / LAYERED_FOLDER / FIT, with_enough_events(fit.events)
+
+def layered_fit_beside(fit: Fit, folder: Path) -> Fit | None:
+    """The stored one, if it has the fit's inputs and all the settings and priors that the two models share."""
+    path, enough = assessed_in(fit, folder) / LAYERED_FOLDER / FIT, with_enough_events(fit.events)
     if enough is None or not path.is_file():
         return None
     stored = load(path)
@@ -85,11 +88,12 @@ def warn_of_left_out(folder: Path) -> None:
 
 
 def stored_assessment(fit: Fit, layered: Fit | None, folder: Path, cfg: DictConfig) -> Assessment | None:
-    """That which needs no sampling, if there is one: a stored layered fit, or else this one, with a new scan."""
+    """That which needs no sampling, if there is one: a stored layered fit, or else this one, with its scan."""
     enough = with_enough_events(fit.events) is not None
     layered = layered or (fit if enough and is_layered(fit) else None)
     if layered is None and (enough or not (folder / VERDICTS).exists()):
         return None
     settings = Settings(seed=fit.settings["seed"], reference=fit.settings["reference"])
-    scan = scan_series(fit.events, fit.covariates, fit.groups, settings, execution_from(cfg))
+    subject, execution = Subject.of(fit.events, fit.covariates, fit.groups), execution_from(cfg)
+    scan = stored_scan(assessed_in(fit, folder), subject, execution) or scan_of(subject, settings, execution)
     return Assessment(fit.events, layered, scan)

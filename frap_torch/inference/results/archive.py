@@ -20,7 +20,8 @@ from frap_torch import __version__
 from frap_torch.errors import FrapError
 from frap_torch.files import atomic_write, user_path
 
-FORMAT_VERSION = 3  # a result is written in the oldest that holds it: 1 has the trend alone, and 2 no season or scan
+# A result is written in the oldest format that holds it: 1 has the trend alone, 2 no season, and 3 no scan's findings.
+FORMAT_VERSION = SCAN_FORMAT = 4
 _MARK = b"\nfrap_torch sha256 "
 _LINE_BYTES = len(_MARK) + 64
 _END_OF_DATA = {0: 40, 1: 44, 2: 28, 3: 28}  # where each version of HDF5's superblock notes the size of the file

@@ -12,7 +12,7 @@ import xarray as xr
 from frap_torch.errors import FrapError
 from frap_torch.inference.covariates.predictors import Predictors
 from frap_torch.inference.covariates.stored import from_dataset, to_dataset
-from frap_torch.inference.results.archive import group_of, opened, stamp, write_groups
+from frap_torch.inference.results.archive import SCAN_FORMAT, group_of, opened, stamp, write_groups
 from frap_torch.inference.results.description import Description
 
 _GROUPS = ("posterior", "observed_data", "constant_data")
@@ -37,7 +37,8 @@ def write(
     if "events" in further.get("posterior_predictive", ()):  # ArviZ's plots for 0/1 data want integers in both groups
         events = events.astype(further["posterior_predictive"]["events"].dtype)
     model = Description.of(settings, predictors)
-    attributes = stamp(3 if model.season or "scan" in further else 2 if model.terms else 1) | {
+    version = SCAN_FORMAT if "scan" in further else 3 if model.season else 2 if model.terms else 1
+    attributes = stamp(version) | {
         "seed": settings["seed"],
         "settings": json.dumps(settings),
         "partial": int(partial),

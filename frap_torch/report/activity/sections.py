@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from frap_torch.analysis.activity.summary import Activity
 from frap_torch.analysis.memory.assessment import Assessment
-from frap_torch.analysis.memory.scan.result import weighed_series
+from frap_torch.analysis.memory.scan.result import findings_of
 from frap_torch.inference.results.series_labels import series_labels
 from frap_torch.progress import tracked
 from frap_torch.report import data_plots, style
@@ -133,7 +133,7 @@ def _details(activity: Activity, series: str, left_out: list[str]) -> list[Pictu
 
 
 def _powers(memory: Assessment | None, series: str) -> list[Picture]:
-    if memory is None or series not in weighed_series(memory.scan):
+    if memory is None or series not in findings_of(memory.scan).posteriors:
         return []
     draw = partial(band_powers, memory, series=series)
     return [_half(draw, series, "power by period", band_numbers(memory.scan, [series]))]

@@ -16,7 +16,8 @@ from frap_torch.inference.results.fit import Fit
 from frap_torch.report import style
 from frap_torch.report.effects import plots
 from frap_torch.report.exploration import omitted_panels, series_with_panels
-from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, listed, number, percent, picture
+from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, percent, picture
+from frap_torch.words import listed
 
 COLUMNS = 3  # of small figures
 OPEN_ROWS = 6  # a longer table is folded

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from frap_torch.analysis.memory.scan.result import Scan
+from frap_torch.analysis.memory.scan.result import NOTHING_TO_PLAN, Scan, findings_of
 from frap_torch.analysis.memory.wording import duration
 from frap_torch.report.exploration import describe
 from frap_torch.report.memory.sections import QUESTION, answers, evidence_blocks, overview, verdict_tables
@@ -36,6 +36,8 @@ def _next_steps(scan: Scan, plan: pd.DataFrame | None) -> Section:
     fitting = Text(
         "frap fit, with the same data, gives each series' time pattern, its season and the effects of covariates."
     )
+    if not findings_of(scan).plannable:
+        return Section("What next?", [Text(f"{NOTHING_TO_PLAN} The reasons above say what is lacking.")])
     if plan is None:
         count, length = (scan.events.sizes[axis] for axis in ("replicate", "interval"))
         advice = (

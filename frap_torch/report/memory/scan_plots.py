@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from frap_torch.analysis.memory.assessment import Assessment
-from frap_torch.analysis.memory.scan.result import Scan, weighed_series
-from frap_torch.analysis.memory.scan.summaries import band_table, variance_table
+from frap_torch.analysis.memory.scan.result import Scan, findings_of
 from frap_torch.analysis.memory.verdict import AGAINST_LONG, CANNOT_TELL, FOR_LONG, LONG, NOT_LONG
 from frap_torch.analysis.memory.wording import unit_for
 from frap_torch.errors import FrapError, did_you_mean
@@ -23,12 +23,12 @@ def band_powers(
 ) -> Axes:
     """The events' power against the period, with two standard errors and the fits of short and of long memory."""
     scan = _scan(scan)
-    weighed = weighed_series(scan)
+    weighed = findings_of(scan).weighed
     name = next(iter(weighed)) if series is None and len(scan.table) == 1 else str(series)
     if name not in weighed:
-        known = ", ".join(map(repr, list(weighed)[:8])) + ", ..." * (len(weighed) > 8)
-        raise FrapError(f"series={series!r} was not weighed.{did_you_mean(name, list(weighed))} Use one of: {known}.")
-    ax, table = style.axes_or_new(ax), band_table(weighed[name])
+        known = ", ".join(map(repr, weighed[:8])) + ", ..." * (len(weighed) > 8)
+        raise FrapError(f"series={series!r} was not weighed.{did_you_mean(name, weighed)} Use one of: {known}.")
+    ax, table = style.axes_or_new(ax), findings_of(scan).bands_of(name)
     table = table[np.isfinite(table["period"])]
     unit, size = unit_for(float(table["period"].median()), scan.events.attrs.get("interval_seconds"))
     period, power = table["period"] / size, table["power"]
@@ -46,7 +46,7 @@ def band_powers(
 
 def time_scales(scan: Scan | Assessment, *, ax: Axes | None = None) -> Axes:
     """A bar for each series: the variance within a replicate, by how soon its correlation fades."""
-    table = variance_table(_scan(scan)).drop(columns=["level", "curve"])
+    table = findings_of(_scan(scan)).variances.drop(columns=["level", "curve"])
     ax, left = style.axes_or_new(ax, rows=len(table)), np.zeros(len(table))
     for label, shade in zip(table, np.linspace(0.08, 0.95, table.shape[1]), strict=True):
         ax.barh(range(len(table)), table[label], 0.75, left, color=colormaps["YlGnBu"](shade), label=label)
@@ -59,17 +59,23 @@ def time_scales(scan: Scan | Assessment, *, ax: Axes | None = None) -> Axes:
 
 
 def bayes_factors(scan: Scan, names: list[str], ax: Axes) -> None:
-    """A row for each of these series, with the thresholds."""
+    """A row for each of these series, with its thresholds."""
     table = scan.table.loc[names]
     colours = [COLOURS[verdict] for verdict in table["verdict"]]
     ax.axvspan(FACTORS[0] / 2, AGAINST_LONG, color=COLOURS[NOT_LONG], alpha=0.1, linewidth=0)
-    ax.axvspan(FOR_LONG, FACTORS[1] * 2, color=COLOURS[LONG], alpha=0.1, linewidth=0)
+    needed = factors_needed(table).clip(upper=FACTORS[1] * 2)
+    ax.barh(range(len(table)), FACTORS[1] * 2 - needed, 1, needed, color=COLOURS[LONG], alpha=0.1, linewidth=0)
     ax.scatter(table["bayes_factor"].clip(*FACTORS), range(len(table)), 18, colours)
     ax.set(xscale="log", xlim=(FACTORS[0] / 2, FACTORS[1] * 2), xlabel="Bayes factor for long memory")
     ax.set_xticks([FACTORS[0], AGAINST_LONG, 1, FOR_LONG, FACTORS[1]], ["≤1/50", "1/3", "1", "10", "≥200"])
     ax.minorticks_off()
     style.stripe_rows(ax, len(table))
     style.label_rows(ax, _labels(names))
+
+
+def factors_needed(table: pd.DataFrame) -> pd.Series:
+    """The Bayes factor for a yes, in each row of a scan's table. The first method had one for all."""
+    return table.get("bayes_factor_needed", pd.Series(FOR_LONG, table.index))
 
 
 def _labels(names: list[str]) -> list[str]:
@@ -80,6 +86,6 @@ def _scan(result: Scan | Assessment) -> Scan:
     scan = result.scan if isinstance(result, Assessment) else result
     if not isinstance(scan, Scan):
         raise FrapError("This plot draws the result of scan(...) or assess_memory(...).")
-    if not weighed_series(scan):
+    if not findings_of(scan).weighed:
         raise FrapError("No series was weighed, so there is nothing to plot. The table's `reason` says why.")
     return scan

@@ -10,13 +10,11 @@ from matplotlib.figure import Figure
 from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.analysis.memory.display import by_verdict
 from frap_torch.analysis.memory.scan.planning import MULTIPLES
-from frap_torch.analysis.memory.scan.result import Scan, weighed_series
-from frap_torch.analysis.memory.scan.summaries import band_table, by_events, variance_table
+from frap_torch.analysis.memory.scan.result import Scan, advice_on, findings_of
 from frap_torch.analysis.memory.table import LAG, SURE
 from frap_torch.analysis.memory.verdict import (
     AGAINST_LONG,
     CANNOT_TELL,
-    FOR_LONG,
     LEAST_EVENTS,
     LONG,
     NOT_LONG,
@@ -27,16 +25,17 @@ from frap_torch.model.noise.layered import LAYERS
 from frap_torch.report import style
 from frap_torch.report.memory import plots, scan_plots
 from frap_torch.report.memory.panels import shown_note, small_figures
-from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, listed, number, picture
+from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, picture
 from frap_torch.report.time_axis import interval_unit, span_text
+from frap_torch.words import listed
 
 QUESTION = "Is it long memory?"
 SHOWN_ROWS = 20
 POWERS = (
     "The verdict rests on the power: how much the events vary over short and over long periods, once the time pattern "
     "is taken off. Under short memory it levels off toward long periods, and under long memory it keeps rising. The "
-    f"Bayes factor says how much more probable the points are under long memory, and a yes needs {FOR_LONG:g}. Where "
-    "both lines fit, the data cannot tell. The bars are two standard errors."
+    "Bayes factor says how much more probable the points are under long memory. Where both lines fit, the data cannot "
+    "tell. The bars are two standard errors."
 )
 TERMS = (
     "The time scales and the reach of dependence are those left once each replicate has its own level and pattern. "
@@ -67,10 +66,12 @@ def answers(memory: Assessment | Scan | None) -> list[Text]:
             "Run frap fit again with memory=true: it keeps the fit, and adds the verdict."
         )
         return [Text(text, "Long memory has not been assessed.", "plain")]
-    table = memory.table
+    table, scan = memory.table, memory.scan if isinstance(memory, Assessment) else memory
+    advice = [Text(text, "Scan again.", "warn") for text in advice_on(scan)]
     if len(table) == 1:
         row = table.iloc[0]
-        return [Text(f"{row['description']} {row['reason']}".strip(), _ANSWERS[row["verdict"]], _tone(row["verdict"]))]
+        text = f"{row['description']} {row['reason']}".strip()
+        return [*advice, Text(text, _ANSWERS[row["verdict"]], _tone(row["verdict"]))]
     texts, table = [], table.sort_values("events", ascending=False, kind="stable")
     for verdict, (label, meaning) in _GROUPS.items():
         if len(rows := table[table["verdict"] == verdict]):
@@ -82,7 +83,7 @@ def answers(memory: Assessment | Scan | None) -> list[Text]:
     if few := int((table["verdict"] == TOO_FEW).sum()):
         text = f"A verdict needs {LEAST_EVENTS} intervals with an event, and {LEAST_EVENTS} without."
         texts.append(Text(text, f"Too few events: {few} of {len(table)} series.", "plain"))
-    return _time_scales(table) + texts
+    return advice + _time_scales(table) + texts
 
 
 def _tone(verdict: str) -> str:
@@ -100,12 +101,16 @@ def _time_scales(table: pd.DataFrame) -> list[Text]:
     if cycles.any():
         lead = f"A cycle or alternation: {cycles.sum()} series ({listed(list(table.index[cycles]), 4)})."
         texts.append(Text("That is neither long nor short memory.", lead, "plain"))
+    if "pattern_moves" in table and (moves := table["pattern_moves"]).any():
+        lead = f"The time pattern moves: {moves.sum()} series ({listed(list(table.index[moves]), 4)})."
+        text = "Its shape changes from the first replicates to the last, so one curve or one peak describes them badly."
+        texts.append(Text(f"{text} The verdicts allow for that.", lead, "plain"))
     return texts
 
 
 def overview(scan: Scan) -> list[Block]:
     """Every series' variance by time scale, beside its Bayes factor."""
-    if not len(variances := variance_table(scan)):
+    if not len(variances := findings_of(scan).variances):
         return []
     figure = Figure(figsize=(WIDTH, style.height_for(len(variances)) + 0.2), layout="constrained")
     within, between, factors = figure.subplots(1, 3, width_ratios=[5.5, 1.3, 2.6])
@@ -122,7 +127,7 @@ def overview(scan: Scan) -> list[Block]:
     note = (
         "Left: how soon the dependence between intervals fades, with the series that have most events first. Middle: "
         "the share of the whole variance in which replicates differ. Both are on the latent scale. Where events are "
-        "few, they rest on the prior more than on the data."
+        "few, they rest on the prior more than on the data. Right: the shaded Bayes factors would give a verdict."
     )
     return [picture(figure, "Variance by time scale, and the Bayes factor", caption=note, numbers=numbers)]
 
@@ -160,7 +165,7 @@ def _ordered(table: pd.DataFrame) -> pd.DataFrame:
 
 def evidence_blocks(scan: Scan, panels: int | None) -> list[Block]:
     """The band powers of the series with most events."""
-    if not (shown := (names := by_events(scan))[:panels]):
+    if not (shown := (names := findings_of(scan).weighed)[:panels]):
         return []
     figure = small_figures(
         shown,
@@ -173,7 +178,7 @@ def evidence_blocks(scan: Scan, panels: int | None) -> list[Block]:
 
 def band_numbers(scan: Scan, names: list[str]) -> pd.DataFrame:
     """A row for each series and band, with the period in a unit of time if that is known."""
-    table = pd.concat({name: band_table(weighed_series(scan)[name]) for name in names}, names=["series", "band"])
+    table = pd.concat({name: findings_of(scan).bands_of(name) for name in names}, names=["series", "band"])
     unit, size = interval_unit(scan.events.attrs)
     table.insert(1, "unit", unit)
     return table.assign(period=size * table["period"]).reset_index()

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import xarray as xr
 import frap_torch as ft
 from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.analysis.memory.scan.planning import Planner
-from frap_torch.analysis.memory.scan.summaries import band_table
+from frap_torch.analysis.memory.verdict import MemoryEvidence
 from frap_torch.inference.results.fit import load as load_fit
+from tests.support import surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
 
@@ -35,11 +37,33 @@ def test_a_saved_scan_gives_the_same_table_figures_and_plan(memory, tmp_path):
     scan = ft.load(tmp_path / "scan.nc")
     xr.testing.assert_identical(scan.events, memory.events)
     pd.testing.assert_frame_equal(scan.table, memory.scan.table, check_exact=True)
-    pd.testing.assert_frame_equal(*(band_table(one._weighed["ウ"]) for one in (scan, memory.scan)))
+    for name in ("bands", "variances"):
+        pd.testing.assert_frame_equal(*(getattr(one._findings, name) for one in (scan, memory.scan)))
     pd.testing.assert_frame_equal(*(one.plan(series="ウ", simulations=2) for one in (scan, memory.scan)))
-    assert list(scan._inputs["ウ"].sites) == list("NNNNSSSS")
+    assert list(scan._series["ウ"].sites) == list("NNNNSSSS")
     with pytest.raises(ft.FrapError, match="holds a scan, and no fit"):
         load_fit(tmp_path / "scan.nc")
+
+
+def test_no_later_rule_or_wording_changes_a_saved_scan(memory, tmp_path, monkeypatch):
+    memory.scan.save(path := tmp_path / "scan.nc")
+    shown = surface.shown(memory.scan, tmp_path)
+    monkeypatch.setattr(MemoryEvidence, "verdict", "long")
+    for name in ("wording.reason", "wording.shown", "scan.models.Parameters.__init__"):
+        monkeypatch.setattr(f"frap_torch.analysis.memory.{name}", None)
+    assert surface.shown(ft.load(path), tmp_path) == shown
+
+
+def test_a_saved_scan_has_the_documented_schema(memory, tmp_path):
+    memory.save(tmp_path / "memory.nc")
+    with xr.open_datatree(tmp_path / "memory.nc", engine="h5netcdf") as tree:
+        assert tree.attrs["format_version"] == 4
+        assert list(tree["scan_table"]["verdict"].values) == list(memory.table["verdict"])
+        groups = {name: group for name, group in tree.children.items() if name.startswith("scan")}
+        names = {*groups, *groups["scan"].attrs, *groups["scan_bands"].data_vars, *groups["scan_posterior"].data_vars}
+    manual = (Path(__file__).parents[3] / "docs" / "reference.md").read_text()
+    assert len(groups) == 6
+    assert [name for name in names if f"`{name}`" not in manual] == []
 
 
 def test_a_saved_assessment_opens_without_planning_again(memory, tmp_path, monkeypatch):
@@ -85,3 +109,47 @@ def test_a_scan_has_a_report_with_methods_and_figure_files(memory, tmp_path):
     np.testing.assert_allclose(drawn.get_ydata().astype(float), powers["power"][np.isfinite(powers["period"])])
     widths = [bar.get_width() for bar in ft.plot.time_scales(memory.scan).patches]
     assert sum(widths) == pytest.approx(memory.scan.table["time_scales"].count())
+
+
+BRIEF = {"warmup": 2, "draws": 4, "chains": 1, "basis_size": 1, "progress": False, "cores": 1}
+WIND = {"wind": np.random.default_rng(0).normal(size=(8, 40))}
+
+
+@pytest.mark.parametrize("series", [["ウ", "Silent"], "ウ"])
+def test_an_assessment_takes_its_part_of_a_scan_that_was_run(memory, tmp_path, monkeypatch, series):
+    memory.scan.save(tmp_path / "scan.nc")
+    monkeypatch.setattr("frap_torch.analysis.memory.scan.result.weigh", None)
+    events = memory.events.sel(series=series)
+    part = ft.assess_memory(events, covariates=WIND, scan=ft.load(tmp_path / "scan.nc"), **BRIEF).scan
+    assert list(part.table.index) == (series if isinstance(series, list) else ["all"])
+    pd.testing.assert_series_equal(
+        part.table.iloc[0].drop("species"), memory.scan.table.loc["ウ"].drop("species"), check_names=False
+    )
+    assert f"(1 of {len(part.table)} could be weighed)" in ft.write_report(part, tmp_path / "part.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"covariates": None},
+        {"covariates": {"wind": -WIND["wind"]}},
+        {"groups": list("abababab")},
+        {"dates": pd.date_range("2024-05-01", periods=8)},
+        {"events": lambda events: 1 - events},
+        {"events": lambda events: events.assign_attrs(interval_seconds=30)},
+    ],
+)
+def test_a_scan_of_other_input_is_refused(memory, change):
+    options = {"covariates": WIND} | change
+    events = options.pop("events", lambda events: events)(memory.events)
+    with pytest.raises(ft.FrapError, match="does not hold '<Wren>' as it is here"):
+        ft.assess_memory(events, scan=memory.scan, **options, **BRIEF)
+
+
+def test_only_a_scan_by_the_present_method_is_taken(memory):
+    with pytest.warns(ft.FrapWarning, match="Scan the events again"):
+        old = ft.load(Path(__file__).parents[2] / "released" / "0.3.0" / "scan.nc")
+    assert "Scan the events again" in str(old)
+    for scan, words in ((old, "earlier method"), (memory.scan.table, "not a DataFrame")):
+        with pytest.raises(ft.FrapError, match=words):
+            ft.assess_memory(memory.events, scan=scan, **BRIEF)

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from frap_torch.analysis.memory.verdict import MemoryEvidence
+from frap_torch.analysis.memory.verdict import MemoryEvidence, factor_needed
 from frap_torch.analysis.memory.wording import duration, factor_text, outlook, reason
 
 
@@ -13,7 +13,9 @@ from frap_torch.analysis.memory.wording import duration, factor_text, outlook, r
         (MemoryEvidence(9.9, 1, 500), "cannot tell", "lean toward"),
         (MemoryEvidence(0.34, 1, 500), "cannot tell", "a no 1/3"),
         (MemoryEvidence(1 / 3, 1, 100), "not long", "evidence against"),
-        (MemoryEvidence(0.01, 1, 99), "cannot tell", "too short for a no: 99 times"),
+        (MemoryEvidence(0.01, 1, 99), "cannot tell", "too little for a no: 99 separate"),
+        (MemoryEvidence(19, 1, 500, needed=25), "cannot tell", "a yes needs 25"),
+        (MemoryEvidence(25, 1, 500, needed=25), "long", "is 25, against"),
         (MemoryEvidence(1e9, 3, 500), "cannot tell", "No model describes"),
         (MemoryEvidence(0.01, 3, 500), "cannot tell", "No model describes"),
         (MemoryEvidence(50, 1, 500, 365), "cannot tell", "A cycle"),
@@ -24,6 +26,14 @@ from frap_torch.analysis.memory.wording import duration, factor_text, outlook, r
 def test_the_rule_and_its_reason(evidence, verdict, word):
     assert evidence.verdict == verdict
     assert word in reason(evidence, 10, None)
+
+
+@pytest.mark.parametrize(
+    ("span", "replicates", "needed"),
+    [(1440, 100, 10), (1440, 30, 10), (180, 40, 22), (180, 150, 33), (180, 1500, 330), (4000, 1, 30), (10**5, 1, 10)],
+)
+def test_a_yes_needs_more_where_the_window_spans_few_scales(span, replicates, needed):
+    assert factor_needed(span, replicates) == needed
 
 
 def test_a_modest_yes_names_what_could_mimic_it():

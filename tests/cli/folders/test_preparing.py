@@ -68,6 +68,8 @@ def interrupted(frap, monkeypatch):
 
 def content(path):
     """Some versions of HDF5 put the time into a file."""
+    if path.name == "scan.nc":
+        return ft.load(path).table.to_csv().encode()
     return ft.load(path).posterior["prob"].to_numpy().tobytes() if path.name == "fit.nc" else path.read_bytes()
 
 
@@ -84,7 +86,8 @@ def test_an_assessment_with_other_priors_is_not_shown_with_a_new_fit(works):
     (OUT / "fit.nc").unlink()
     assert "was left out" in works(*grouped, "priors=flat", "memory=false")
     works(*grouped, "priors=flat", "memory=false", "out=clean")
-    wanted = files(Path("clean")) | {name: old[name] for name in ("scan.csv", "memory/fit.nc")}  # a scan has no priors
+    # A scan has no priors.
+    wanted = files(Path("clean")) | {name: old[name] for name in ("scan.csv", "scan.nc", "memory/fit.nc")}
     assert files() == wanted
     assert wanted["effects.csv"] != old["effects.csv"]
     assert "was left out" in works("report", "report.html=false")

@@ -22,9 +22,25 @@ def band_edges(replicates: int, length: int) -> np.ndarray:
     return np.array(edges)
 
 
+def telling_rows(values: np.ndarray) -> float:
+    """The effective number of rows in (row, interval). Where a few have all the variance, the evidence is theirs."""
+    variances = (values**2).sum(1)
+    return float(max(1, variances.sum() ** 2 / ((variances**2).sum() + 1e-30)))
+
+
 def band_powers(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The mean square of each band's coefficients: (..., interval) to (..., band)."""
     return np.add.reduceat(fft.dct(values, norm="ortho") ** 2, edges[:-1], -1) / np.diff(edges)
+
+
+def white_powers(variances: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """(band,): those of independent values with these variances (interval,)."""
+    length, cosines = len(variances), np.arange(len(variances))
+    doubled = (
+        fft.fft(variances) * np.exp(-1j * np.pi * cosines / length)
+    ).real  # the square of a cosine is a faster one
+    powers = (variances.sum() + doubled * (cosines > 0)) / length
+    return np.add.reduceat(powers, edges[:-1]) / np.diff(edges)
 
 
 def lagged_sums(first: np.ndarray, second: np.ndarray | None = None) -> np.ndarray:

@@ -36,6 +36,13 @@ def mean_length(events: np.ndarray, outcome: int) -> float:
     return chances / ends if ends else math.nan
 
 
+def gap_when_present(events: np.ndarray) -> float:
+    """The mean gap between each replicate's first event and its last, which leaves out the time of absence."""
+    seen = events == 1
+    between = (seen.cumsum(1) > 0) & (seen[:, ::-1].cumsum(1)[:, ::-1] > 0)
+    return mean_length(np.where(between, events, np.nan), 0)
+
+
 def fitted(posterior: Posterior) -> dict[str, float]:
     """The time scales that short memory needs, the H that long memory needs, and the reach under either."""
     rivals = posterior.log_evidence[: len(RIVALS)]

@@ -15,6 +15,7 @@ from frap_torch.analysis.memory.scan.tempering import Density
 
 LEAST_POWER = 1e-4  # as a part of that which independent events have
 COMMON_SD = 0.2  # of a factor on all bands, which absorbs missed events
+FREE_SD = 0.7  # of a band that is set aside
 MODEL_SD = 0.01  # of each band about the model, so that no amount of data makes a finer mismatch into evidence
 
 
@@ -26,6 +27,8 @@ class Target(NamedTuple):
     powers: np.ndarray  # the mean over the replicates
     scatter: np.ndarray  # the covariance of their logs
     straddling: float = 0.0  # the sd of a correlation between neighbouring intervals, beside the model's
+    set_aside: int = 0  # the period in intervals up to which the bands are free of the model
+    slack: float = COMMON_SD  # the largest sd of one of those, and that of the factor on all bands
 
     @property
     def floor(self) -> float:
@@ -38,12 +41,27 @@ class Target(NamedTuple):
         return np.log(self.powers + self.floor) + np.diag(self.scatter) / 2
 
     @property
-    def allowances(self) -> np.ndarray:
-        """The covariance of the shifts in the log powers that every model may take."""
+    def periods(self) -> np.ndarray:
+        """Of each band, in intervals. That of the replicates' levels is infinite."""
+        edges = self.link.edges
+        with np.errstate(divide="ignore"):
+            return 2 * self.window / np.sqrt(edges[:-1] * (edges[1:] - 1.0))
+
+    @property
+    def straddled(self) -> np.ndarray:
+        """What a correlation of `straddling` at lag 1 adds to the log powers."""
         edges = self.link.edges
         at_lag_one = 2 * np.diff(np.sin(np.pi * edges / edges[-1])) / (np.pi * np.diff(edges))  # the mean of 2 cos / n
-        straddled = self.straddling * at_lag_one * self.link.variance / np.exp(self.logs)
-        return COMMON_SD**2 + np.outer(straddled, straddled)
+        return self.straddling * at_lag_one * self.link.variance / np.exp(self.logs)
+
+    @property
+    def allowances(self) -> np.ndarray:
+        """The covariance of the shifts in the log powers that every model may take.
+
+        What short lags add to slower bands is a constant, and a part that falls with the square of the period.
+        """
+        free = (FREE_SD * (self.set_aside / self.periods) ** 2).clip(max=self.slack)
+        return self.slack**2 + np.outer(self.straddled, self.straddled) + np.diag(free**2)
 
     @property
     def covariance(self) -> np.ndarray:

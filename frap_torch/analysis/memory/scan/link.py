@@ -9,7 +9,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
-from frap_torch.analysis.memory.scan.bands import band_edges, band_powers, lag_weights, lagged_sums
+from frap_torch.analysis.memory.scan.bands import (
+    band_edges,
+    band_powers,
+    lag_weights,
+    lagged_sums,
+    telling_rows,
+    white_powers,
+)
 from frap_torch.analysis.memory.scan.residuals import Residuals
 
 LAG_SPACING, LAG_STRETCH = 0.42, 3.0  # lags are evenly spaced in log(k) + LAG_STRETCH k / length
@@ -39,18 +46,22 @@ class Link:
     @classmethod
     def of(cls, residuals: Residuals) -> Self:
         """The residuals must span two intervals or more."""
-        edges, length = band_edges(*residuals.values.shape), residuals.values.shape[1]
+        length = residuals.values.shape[1]
+        edges = band_edges(round(telling_rows(residuals.values)), length)
         probit, seen, shares = _distinct_rows(residuals.probit, residuals.recorded)
         heights = np.exp(-(probit**2) / 2) * np.sqrt(shares)[:, None]
         lags, spline = _lags(length)
         sds = np.sqrt(ndtr(probit) * ndtr(-probit) * shares[:, None]) * seen
         by_lag, by_sd = lag_weights(np.stack([heights * seen, sds]), edges, seen if residuals.centred else None)
+        # A click at the start of each recording is too narrow for the smoothed pattern, but not for the residuals.
+        spread = (residuals.values**2).sum(0)
+        white = by_sd[:, 0] if residuals.centred else white_powers(spread / spread.sum() * (sds**2).sum(), edges)
         return cls(
             edges=edges,
             lags=lags * residuals.step,
             polynomials=_polynomials(probit, heights * (seen + UNRECORDED), lags),
             weights=by_lag[:, 1:] @ spline,
-            offset=by_sd[:, 0],
+            offset=white,
             spline=spline,
             pairs=lagged_sums(heights * seen)[1:],
             variance=float((sds**2).sum()),

@@ -66,16 +66,16 @@ class Planner:
     def _surveys(
         self, truths: list[Particles], replicates: int, length: int, random: np.random.Generator
     ) -> Iterator[Series]:
-        """The recorded replicates take turns to lend their site and gaps. Time patterns stretch, and gaps repeat."""
-        events, sites = self.series.events, self.series.sites
-        known = residuals_of(Series(events, sites))
+        """The recorded replicates take turns to lend their site, date and gaps. Patterns stretch, and gaps repeat."""
+        events, known = self.series.events, residuals_of(self.series)
         (count, had), step = known.values.shape, known.step
         columns, rows = max(1, round(had * length / events.shape[1])), np.arange(replicates) * count // replicates
         probit = known.probit[rows][:, (2 * np.arange(columns) + 1) * had // (2 * columns)].astype(np.float32)
         recorded = known.recorded[rows][:, np.arange(columns) % had]
-        sites = None if sites is None else sites[(~np.isnan(events)).any(1)][rows]
+        lent = np.flatnonzero((~np.isnan(events)).any(1))[rows]
+        sites, days = (None if one is None else one[lent] for one in (self.series.sites, self.series.days))
         for truth in truths:
             made = np.full((replicates, columns * step), np.nan, np.float32)
             drawn = simulated_events(probit, truth.mean_correlation(columns * step), step, random)
             made[:, ::step] = np.where(recorded, drawn, np.nan)
-            yield Series(made, sites)
+            yield Series(made, sites, days=days)

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtr, ndtri
 
 from frap_torch.analysis.memory.scan.bands import band_edges, band_powers
+from frap_torch.analysis.memory.scan.movement import shape_moves
+from frap_torch.analysis.memory.scan.pattern import Pattern
 
-LEAST_REPLICATES = 4  # from which a time pattern can be told from the noise
-# Three running means smooth the pattern. Each spans this part of the window, or else so many events of a site.
-SMOOTHING, SMOOTHED_EVENTS = 1 / 30, 10
 ROUNDS, LONGEST_STEP, PROBIT_LIMIT = 10, 0.5, 5.0  # of the search for the covariates' effects
 
 
@@ -24,6 +23,7 @@ class Series(NamedTuple):
     events: np.ndarray  # (replicate, interval): 0, 1 or NaN
     sites: np.ndarray | None = None  # (replicate,): labels. Each site has a time pattern of its own.
     covariates: np.ndarray | None = None  # (column, replicate, interval), standardised
+    days: np.ndarray | None = None  # (replicate,): numbers that the time pattern may follow
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,9 @@ class Residuals:
     probit: np.ndarray  # of the event probability
     step: int  # from one of these intervals to the next, in the events' own
     centred: bool  # whether each replicate lost its own mean, because they are too few for a time pattern
+    spent: int = 0  # the replicates' worth of data that the time pattern took up
+    width: float = math.inf  # the days over which it was smoothed
+    moves: bool = False  # whether its shape clearly follows the dates
 
     @property
     def window(self) -> int:
@@ -49,61 +52,17 @@ def residuals_of(series: Series) -> Residuals:
     step = max(1, int(np.gcd.reduce(np.diff(columns))))
     kept = (..., rows, slice(columns[0], columns[-1] + 1, step))
     events, recorded = np.nan_to_num(series.events[kept]).astype(np.float64), recorded[kept]
-    pattern = _Pattern(events, recorded, None if series.sites is None else series.sites[rows])
-    probit = ndtri(pattern.rate(events))
-    if series.covariates is not None and events.shape[1] > 1:
-        probit = _with_effects(events, probit, pattern, _bent(series.covariates[kept], recorded))
-    return Residuals(pattern.taken_off(events - ndtr(probit)), pattern.usable, probit, step, pattern.centred)
-
-
-class _Pattern:
-    """The mean that the replicates of a site share. Sites with too few replicates are taken together."""
-
-    def __init__(self, events: np.ndarray, recorded: np.ndarray, sites: np.ndarray | None) -> None:
-        self.recorded = recorded
-        self.centred = len(recorded) < LEAST_REPLICATES
-        labels = np.zeros(len(recorded), int) if sites is None else np.unique(sites, return_inverse=True)[1]
-        counts = np.bincount(labels)
-        if (small := counts[labels] < LEAST_REPLICATES).any():
-            labels[small] = len(counts) if small.sum() >= LEAST_REPLICATES else counts.argmax()
-        self._site = np.unique(labels, return_inverse=True)[1]
-        self._count = self._total(recorded * 1.0)
-        rarer = max(1, min(events.sum(), recorded.sum() - events.sum())) / len(self._count)
-        self._width = 1 + 2 * round(min(1, max(SMOOTHING, SMOOTHED_EVENTS / rarer)) * events.shape[1] / 2)
-        self.usable = recorded if self.centred else recorded & (self._count[self._site] > 1)
-        if self.usable.sum() < recorded.sum() / 2:  # the replicates hardly overlap in time
-            self.centred, self.usable = True, recorded
-
-    def _total(self, values: np.ndarray) -> np.ndarray:
-        """(site, interval)."""
-        return np.stack([values[self._site == site].sum(0) for site in range(self._site.max() + 1)])
-
-    def smoothed(self, values: np.ndarray) -> np.ndarray:
-        """The local sum over each replicate's site, of what was recorded."""
-        total = self._total(values * self.recorded)
-        if self.centred:
-            return np.full(values.shape, total.sum() / values.shape[1])
-        for _ in range(3):
-            total = uniform_filter1d(total, self._width)
-        return total[self._site]
-
-    def rate(self, events: np.ndarray) -> np.ndarray:
-        """The smoothed event rate. It leans a little on the whole series', which also fills what nobody recorded."""
-        overall = (events.sum() + 0.5) / (self.recorded.sum() + 1)
-        weight = 0.1 / min(overall, 1 - overall) / events.shape[1]  # as much as a tenth of an event
-        return (self.smoothed(events) + weight * overall) / (self.smoothed(np.ones_like(events)) + weight)
-
-    def taken_off(self, values: np.ndarray) -> np.ndarray:
-        """The values less their mean, with their variance kept."""
-        values = values * self.recorded
-        if self.centred:
-            return values - self.recorded * values.sum(1, keepdims=True) / self.recorded.sum(1, keepdims=True)
-        count = self._count.clip(2)
-        return (
-            (values - (self._total(values) / count)[self._site])
-            * np.sqrt(count / (count - 1))[self._site]
-            * self.usable
-        )
+    pattern = Pattern.of(events, recorded, *(None if one is None else one[rows] for one in (series.sites, series.days)))
+    bent = None if series.covariates is None or events.shape[1] == 1 else _bent(series.covariates[kept], recorded)
+    probit = _with_effects(events, ndtri(pattern.rate(events)), pattern, bent)
+    moves = shape_moves(pattern, events, probit)
+    pattern = pattern.following(pattern.taken_off(events - ndtr(probit)))
+    if pattern.local:
+        probit = _with_effects(events, pattern.local_probit(events, probit), pattern, bent)
+    values = pattern.taken_off(events - ndtr(probit))
+    if bent is None:
+        probit = probit[pattern.stand_ins()]
+    return Residuals(values, pattern.usable, probit, step, pattern.centred, pattern.spent, pattern.width, moves)
 
 
 def _bent(covariates: np.ndarray, recorded: np.ndarray) -> np.ndarray:
@@ -116,12 +75,14 @@ def _bent(covariates: np.ndarray, recorded: np.ndarray) -> np.ndarray:
     return np.stack([column - column[recorded].mean() for column in columns])
 
 
-def _with_effects(events: np.ndarray, probit: np.ndarray, pattern: _Pattern, columns: np.ndarray) -> np.ndarray:
+def _with_effects(events: np.ndarray, probit: np.ndarray, pattern: Pattern, columns: np.ndarray | None) -> np.ndarray:
     """The probit with the columns' effects, by Gauss-Newton steps under a standard normal prior.
 
     Each band counts by the inverse of its power. Otherwise chance agreement with the replicates' levels would set the
     effects, and their error would carry the covariates' own memory into the residuals.
     """
+    if columns is None:
+        return probit
     edges, effects = band_edges(*events.shape), np.zeros(len(columns))
     edges[0] = 0
     for _ in range(ROUNDS):

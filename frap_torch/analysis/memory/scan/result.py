@@ -17,19 +17,23 @@ import xarray as xr
 
 from frap_torch.analysis.memory.display import verdict_display
 from frap_torch.analysis.memory.scan import planning
+from frap_torch.analysis.memory.scan.findings import ADVICE, Findings
+from frap_torch.analysis.memory.scan.method import common_method, method_text
 from frap_torch.analysis.memory.scan.planning import CHANCES, Planner
+from frap_torch.analysis.memory.scan.posterior import Posterior
 from frap_torch.analysis.memory.scan.residuals import Series
-from frap_torch.analysis.memory.scan.stored import Parts, groups_of, write_alone
-from frap_torch.analysis.memory.scan.table import scan_table
+from frap_torch.analysis.memory.scan.stored import groups_of, write_alone
+from frap_torch.analysis.memory.scan.subject import Subject, check_length, series_in
+from frap_torch.analysis.memory.scan.summaries import band_table, variance_table
+from frap_torch.analysis.memory.scan.table import labelled, scan_table
 from frap_torch.analysis.memory.scan.weighing import FINE, Weighed, batch_size, weigh
-from frap_torch.analysis.memory.verdict import has_enough_events
+from frap_torch.analysis.memory.verdict import CANNOT_TELL, has_enough_events
 from frap_torch.analysis.series_axis import whole_numbers
 from frap_torch.errors import FrapError, did_you_mean
 from frap_torch.inference.cores.mapping import map_on_cores
-from frap_torch.inference.covariates.checking import matched_to
-from frap_torch.inference.covariates.predictors import spread_over
+from frap_torch.inference.dates import replicate_dates, with_dates
 from frap_torch.inference.devices import resolve_device
-from frap_torch.inference.events import as_events, with_series
+from frap_torch.inference.events import as_events
 from frap_torch.inference.observations import checked_observations
 from frap_torch.inference.options import documented
 from frap_torch.inference.results.display import Display, Displayed
@@ -37,8 +41,8 @@ from frap_torch.inference.settings import Execution, Settings, whole_number
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-LONGEST_WINDOW = 250_000  # intervals
 LARGEST_SURVEY = 20_000_000  # intervals in all its replicates
+NOTHING_TO_PLAN = "No model describes any of the series, so there is nothing to plan from."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,16 +56,13 @@ class Scan(Displayed):
 
     events: xr.DataArray
     seed: int
-    _inputs: dict[str, Series]  # without their covariates
-    _weighed: dict[str, Weighed]  # those that could be
-    _varying: tuple[str, ...]  # the covariates that were taken off
-    _needed: dict[str, float] = field(default_factory=dict)  # the replicates, as far as they have been worked out
+    _findings: Findings
     _execution: Execution = field(default_factory=Execution)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each series, or the one row "all": the verdict, the evidence, and what the data show."""
-        return scan_table(self.events, self._inputs, self._weighed, self._varying)
+        return self._findings.table.copy()
 
     def plan(
         self,
@@ -96,29 +97,35 @@ class Scan(Displayed):
         return pd.DataFrame(rows, pd.MultiIndex.from_tuples(designs, names=["series", "replicates", "length"]), CHANCES)
 
     def _plannable(self, series: str | Sequence[str] | None) -> list[str]:
-        able = [name for name, one in self._weighed.items() if one.evidence.described]
+        able, table = self._findings.plannable, self._findings.table
         names = able if series is None else list(dict.fromkeys(map(str, np.atleast_1d(series))))
         for name in names:
-            if name not in self._inputs:
-                raise FrapError(f"There is no series {name!r}.{did_you_mean(name, list(self._inputs))}")
+            if name not in table.index:
+                raise FrapError(f"There is no series {name!r}.{did_you_mean(name, list(table.index))}")
             if name not in able:
-                raise FrapError(f"{name} has no fits to plan from. {self.table['reason'][name]}")
+                raise FrapError(f"{name} has no fits, so there is nothing to plan from. {table['reason'][name]}")
         if not names:
-            raise FrapError("No series has fits to plan from. The table's `reason` says why.")
+            raise FrapError(f"{NOTHING_TO_PLAN} The table's `reason` says why.")
         return names
 
+    @cached_property
+    def _series(self) -> dict[str, Series]:
+        """As they were weighed. The first method had one time pattern for all dates."""
+        found = series_in(self.events, self._findings.sites)
+        return {name: one._replace(days=None) for name, one in found.items()} if self._findings.revision == 1 else found
+
     def _planner(self, name: str) -> Planner:
-        return Planner(
-            self._inputs[name], self._weighed[name].posterior, self.seed, resolve_device(self._execution.device)
-        )
+        device = resolve_device(self._execution.device)
+        return Planner(self._series[name], self._findings.posteriors[name], self.seed, device)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that `load` opens. An earlier file is replaced only by a complete one."""
-        write_alone(path, groups_of(parts_of(self), "scan"))
+        write_alone(path, groups_of(self.events, self.seed, self._findings, "scan"))
 
     def _display(self) -> Display:
-        taken_off = [f"The effects of {', '.join(self._varying)} were taken off."] * bool(self._varying)
-        return verdict_display("Scan for long memory", self.events, self.table, taken_off)
+        names = self._findings.covariates
+        lines = [f"The effects of {', '.join(names)} were taken off."] if names else []
+        return verdict_display("Scan for long memory", self.events, self.table, [*lines, *advice_on(self)])
 
 
 @documented(Settings, Execution)
@@ -127,6 +134,7 @@ def scan(
     *,
     covariates: Mapping[str, Any] | None = None,
     groups: Any = None,
+    dates: Any = None,
     missing_covariates: str = "refuse",
     seed: int = 0,
     device: str | torch.device = "auto",
@@ -142,36 +150,43 @@ def scan(
         events: anything that `fit` takes.
         covariates: as in `fit`. The verdict is about what is left by those that vary within a replicate.
         groups: as in `fit`. Each has a time pattern of its own. By default they are the events' pooled sites.
+        dates: as in `fit`. The time pattern may follow them, or else the order of the replicates.
     """
     settings = Settings(missing_covariates=missing_covariates, seed=seed)
     execution = Execution(device=device, cores=cores, progress=progress)
-    return scan_series(as_events(events), covariates, groups, settings, execution)
+    events = with_dates(as_events(events), dates)
+    return scan_of(Subject.of(events, covariates, groups, settings.missing_covariates), settings, execution)
 
 
-def check_length(length: int) -> None:
-    """Refuse replicates that would take many minutes and gigabytes each."""
-    if length > LONGEST_WINDOW:
-        raise FrapError(
-            f"The series have {length:,} intervals, and a scan allows {LONGEST_WINDOW:,}. "
-            "Use longer intervals, or cut the record into replicates."
-        )
-
-
-def scan_series(events: xr.DataArray, covariates: Any, groups: Any, settings: Settings, execution: Execution) -> Scan:
+def scan_of(subject: Subject, settings: Settings, execution: Execution) -> Scan:
     """Of the settings, only the seed and those of the covariates count."""
-    check_length(events.sizes["interval"])
-    events, covariates, groups = matched_to(events, covariates, groups, settings.missing_covariates)
-    names = [str(name) for name in events["series"].to_numpy()] if "series" in events.dims else ["all"]
-    labels = events.coords.get("site") if groups is None else groups
-    pooled = labels is not None and "replicate" in labels.dims
-    sites = spread_over(labels, events)[..., 0].astype(str) if labels is not None and pooled else [None] * len(names)
-    inputs = dict(zip(names, map(Series, with_series(events).to_numpy(), sites), strict=True))
-    kept = [name for name, one in inputs.items() if has_enough_events(one.events)]
+    check_length(subject.events.sizes["interval"])
+    weighed = _weighed(subject, settings, execution)
+    covariates = tuple(subject.varying) if weighed else ()
+    table = scan_table(subject, weighed, covariates)
+    fits = {name: (one.target, one.posterior) for name, one in weighed.items()}
+    posteriors = {name: one.posterior for name, one in weighed.items()}
+    findings = Findings(
+        table=table,
+        bands=band_table(fits),
+        variances=variance_table(fits, table, subject.events),
+        method=_method(subject, table, posteriors, covariates, settings.seed),
+        posteriors=posteriors,
+        sites=subject.sites,
+        covariates=covariates,
+        checksums=subject.checksums(),
+    )
+    return Scan(subject.events, settings.seed, findings, execution)
+
+
+def _weighed(subject: Subject, settings: Settings, execution: Execution) -> dict[str, Weighed]:
+    kept = [name for name, one in subject.series.items() if has_enough_events(one.events)]
     if not kept:
-        return Scan(events, settings.seed, inputs, {}, (), {}, execution)
-    enough = events if len(kept) == len(names) else events.sel(series=kept)
-    predictors = checked_observations(enough, covariates, groups, replace(settings, profiles=None)).predictors
-    varying, device = np.flatnonzero(predictors.varies).tolist(), resolve_device(execution.device)
+        return {}
+    enough = subject.events if len(kept) == len(subject.series) else subject.events.sel(series=kept)
+    checked = checked_observations(enough, subject.covariates, subject.groups, replace(settings, profiles=None))
+    predictors, seed, device = checked.predictors, settings.seed, resolve_device(execution.device)
+    varying = np.flatnonzero(predictors.varies).tolist()
 
     def weighed(batch: list[tuple[int, Series]]) -> list[Weighed | None]:
         series = []
@@ -179,39 +194,87 @@ def scan_series(events: xr.DataArray, covariates: Any, groups: Any, settings: Se
             own, axes = predictors.of_series(index), xr.DataArray(one.events, dims=("replicate", "interval"))
             columns = [own.standardised(column, axes)[0] for column in varying]
             series.append(one._replace(covariates=np.stack(columns)) if columns else one)
-        return weigh(series, FINE, settings.seed, device)
+        return weigh(series, FINE, seed, device)
 
-    work = list(enumerate(inputs[name] for name in kept))
+    work = list(enumerate(subject.series[name] for name in kept))
     size = batch_size(work[0][1].events.size * (1 + len(varying)), device, FINE)
     batches = [work[first : first + size] for first in range(0, len(work), size)]
     found = itertools.chain(*_mapped(weighed, batches, f"Scanning {len(kept)} series", "batch", execution))
-    results = {name: one for name, one in zip(kept, found, strict=True) if one is not None}
-    taken_off = tuple(dict.fromkeys(predictors.columns[column].covariate for column in varying))
-    return Scan(events, settings.seed, inputs, results, taken_off, {}, execution)
+    return {name: one for name, one in zip(kept, found, strict=True) if one is not None}
+
+
+def _method(
+    subject: Subject, table: pd.DataFrame, posteriors: Mapping[str, Posterior], covariates: Sequence[str], seed: int
+) -> str:
+    seconds = subject.events.attrs.get("interval_seconds")
+    common = common_method(table, posteriors, covariates, subject.sites is not None, seconds, seed)
+    return method_text(table, common, replicate_dates(subject.events) is not None)
+
+
+def part_of(given: Any, subject: Subject, execution: Execution) -> Scan:
+    """The scan of the subject, taken from one that holds all its series, under whatever names."""
+    if not isinstance(given, Scan):
+        raise FrapError(f"scan must be the result of scan(...) or a saved one, not a {type(given).__name__}.")
+    known, wanted = given._findings, subject.checksums()
+    if known.outdated:
+        raise FrapError("The given scan was made by an earlier method. Scan the events again, or leave it out.")
+    by_checksum = {checksum: name for name, checksum in known.checksums.items()}
+    for name, checksum in wanted.items():
+        if checksum not in by_checksum:
+            lacks = "these events" if name == "all" else f"{name!r} as it is here"
+            raise FrapError(
+                f"The given scan does not hold {lacks}: the events, their dates, the groups or the covariates differ. "
+                "Scan with the same ones, or leave it out."
+            )
+    sources = {name: by_checksum[checksum] for name, checksum in wanted.items()}
+
+    def taken(values: Mapping[str, Item]) -> dict[str, Item]:
+        return {name: values[source] for name, source in sources.items() if source in values}
+
+    def rows(table: pd.DataFrame) -> pd.DataFrame:
+        parts = [table[table.index == source].rename({source: name}) for name, source in sources.items()]
+        return pd.concat(parts)
+
+    table, posteriors = labelled(rows(known.table), subject.events), taken(known.posteriors)
+    variances = rows(known.variances)
+    findings = replace(
+        known,
+        table=table,
+        bands=rows(known.bands),
+        variances=variances.iloc[np.argsort(-table["events"][variances.index].to_numpy(), kind="stable")],
+        method=_method(subject, table, posteriors, known.covariates, given.seed),
+        posteriors=posteriors,
+        sites=subject.sites,
+        checksums=wanted,
+        needed=taken(known.needed),
+    )
+    return Scan(subject.events, given.seed, findings, execution)
 
 
 def replicates_needed(found: Scan) -> pd.Series:
     """For each series that more of the same data could settle, the total at which the plan gives an even chance."""
-    names = [name for name, one in found._weighed.items() if one.evidence.open and name not in found._needed]
+    findings = found._findings
+    unsettled = [name for name in findings.plannable if findings.table["verdict"][name] == CANNOT_TELL]
+    names = [name for name in unsettled if name not in findings.needed]
     planners = [found._planner(name) for name in names]
     totals = _mapped(Planner.replicates_needed, planners, "Replicates needed", "series", found._execution)
-    found._needed.update(zip(names, map(float, totals), strict=True))
-    return pd.Series(found._needed, dtype=float).reindex(found.table.index, fill_value=math.nan)
+    findings.needed.update(zip(names, map(float, totals), strict=True))
+    return pd.Series(findings.needed, dtype=float).reindex(findings.table.index, fill_value=math.nan)
 
 
-def parts_of(found: Scan) -> Parts:
-    """What `Scan` takes to make it again."""
-    return Parts(found.events, found.seed, found._inputs, found._weighed, found._varying, found._needed)
+def findings_of(found: Scan) -> Findings:
+    """All that it shows."""
+    return found._findings
+
+
+def advice_on(found: Scan) -> list[str]:
+    """That it should be run again, if it should."""
+    return [ADVICE] if found._findings.outdated else []
 
 
 def execution_of(found: Scan) -> Execution:
     """That of the call which made it."""
     return found._execution
-
-
-def weighed_series(found: Scan) -> dict[str, Weighed]:
-    """The fits behind the table, for its figures."""
-    return found._weighed
 
 
 def _sizes(name: str, values: Any, least: int) -> list[int]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtr
 
-from frap_torch.analysis.memory.scan.bands import CHUNK, band_powers
+from frap_torch.analysis.memory.scan.bands import CHUNK, band_powers, telling_rows
 from frap_torch.analysis.memory.scan.residuals import Residuals
 
 Correlation = Callable[[np.ndarray], np.ndarray]  # of the latents, at lags above 0
@@ -29,7 +29,7 @@ def simulated_events(
     return fft.irfft(normal * root)[:, :length] > -probit
 
 
-def rough_scatter(replicates: int, edges: np.ndarray) -> np.ndarray:
+def rough_scatter(replicates: float, edges: np.ndarray) -> np.ndarray:
     """Twice that of Gaussian data, for the pilot fit."""
     return np.diag(4 / (replicates * np.diff(edges)))
 
@@ -47,11 +47,14 @@ def fitted_scatter(
         if residuals.centred:
             values -= seen * (values.sum(1) / seen.sum(1)).astype(np.float32)[:, None]
         made.append(band_powers(values, edges))
+    telling, free = telling_rows(residuals.values), max(1, replicates - residuals.spent)
     relative = _relative_covariance(np.concatenate(made))
     if replicates > 1:
         relative += (_relative_covariance(powers) - relative) * replicates / (replicates + SIMULATED_WEIGHT)
-    sizes, vectors = np.linalg.eigh(np.log1p((relative / replicates).clip(-0.9)))
-    covariance = (vectors * sizes.clip(0)) @ vectors.T
+    # Neither sees the scatter of a few busy replicates among many. Then no contrast may be surer than Gaussian data's.
+    least = np.sqrt(np.log1p(2 * max(1e-3, 1 - telling / replicates) / (telling * np.diff(edges))))
+    sizes, vectors = np.linalg.eigh(np.log1p((relative / free).clip(-0.9)) / np.outer(least, least))
+    covariance = (vectors * sizes.clip(1)) @ vectors.T * np.outer(least, least)
     return (1 - SHRINKAGE) * covariance + SHRINKAGE * np.diag(np.diag(covariance))
 
 

@@ -1,97 +1,115 @@
-"""A scan as groups of a saved file. It holds only numbers and text.
+"""A scan as groups of a saved file, in format 4. Each name in the file is spelled out here and in docs/reference.md.
 
-Each field of `Weighed` is two variables: all series' values end to end, and their shapes. So the fields and the
-meaning of the models' points are part of the file's format.
+The file holds what the scan showed, so no later rule or wording changes it. Only `plan` computes from it again.
 """
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple, get_type_hints
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import torch
 import xarray as xr
 
-from frap_torch.analysis.memory.scan.residuals import Series
-from frap_torch.analysis.memory.scan.weighing import Weighed
-from frap_torch.inference.events import with_series
-from frap_torch.inference.results.archive import group_of, stamp, write_groups
+from frap_torch.analysis.memory.scan.findings import Findings
+from frap_torch.analysis.memory.scan.models import MODELS
+from frap_torch.analysis.memory.scan.posterior import Posterior
+from frap_torch.analysis.memory.scan.stored_format_3 import findings_of_format_3
+from frap_torch.inference.results.archive import SCAN_FORMAT, group_of, stamp, write_groups
 
-SCAN, EVENTS = "scan", "scanned_data"  # the groups
-_LEAVES: dict[Any, Callable[[np.ndarray], Any]] = {
-    np.ndarray: np.array,
-    torch.Tensor: torch.tensor,
-    int: int,
-    float: float,
-    float | None: lambda value: None if np.isnan(value) else float(value),
-}
+SCAN, EVENTS, POSTERIOR = "scan", "scanned_data", "scan_posterior"  # groups
+TABLE, BANDS, VARIANCES = "scan_table", "scan_bands", "scan_variances"
+MODEL_NAMES = [f"{model.long or 'short'}+{model.shorts}" for model in MODELS]
 
 
-class Parts(NamedTuple):
-    """All of a scan that does not depend on the machine."""
-
-    events: xr.DataArray
-    seed: int
-    inputs: dict[str, Series]
-    weighed: dict[str, Weighed]
-    varying: tuple[str, ...]
-    needed: dict[str, float]
-
-
-def groups_of(parts: Parts, kind: str) -> dict[str, xr.Dataset]:
+def groups_of(events: xr.DataArray, seed: int, findings: Findings, kind: str) -> dict[str, xr.Dataset]:
     """`kind` is that of the result, "scan" or "assessment"."""
-    variables = {}
-    fields = [dict(_flattened(one, Weighed)) for one in parts.weighed.values()]
-    for name in fields[0] if fields else ():
-        arrays = [one[name] for one in fields]
-        variables[name] = xr.Variable(f"{name}.values", np.concatenate([array.ravel() for array in arrays]))
-        if arrays[0].ndim:
-            variables[f"{name}.shape"] = xr.Variable(("weighed", f"{name}.axes"), [array.shape for array in arrays])
-    if sites := [one.sites for one in parts.inputs.values() if one.sites is not None]:
-        variables["sites"] = xr.Variable(("series", "replicate"), np.stack(sites))
-    about = {"seed": parts.seed, "series": list(parts.inputs), "weighed": list(parts.weighed)}
-    about |= {"varying": parts.varying, "replicates_needed": parts.needed}
-    events = parts.events.to_dataset(name="events").copy()
-    events["events"].encoding = {"zlib": True}
-    return {SCAN: xr.Dataset(variables, attrs={"result": kind, "about": json.dumps(about)}), EVENTS: events}
+    attributes = {
+        "result": kind,
+        "revision": findings.revision,
+        "seed": str(seed),  # which may not fit in 64 bits
+        "method": findings.method,
+        "covariates": json.dumps(findings.covariates),
+        "checksums": json.dumps(findings.checksums),
+        "replicates_needed": json.dumps(findings.needed),
+    }
+    data = events.to_dataset(name="events").copy()
+    data["events"].encoding = {"zlib": True}
+    return {
+        SCAN: xr.Dataset(
+            {} if findings.sites is None else {"sites": (("series", "replicate"), findings.sites)}, attrs=attributes
+        ),
+        EVENTS: data,
+        TABLE: _stored_table(findings.table),
+        BANDS: _stored_table(findings.bands),
+        VARIANCES: _stored_table(findings.variances),
+        POSTERIOR: _stored_posteriors(findings.posteriors),
+    }
 
 
 def write_alone(path: str | os.PathLike[str], groups: Mapping[str, xr.Dataset]) -> None:
     """A file with these groups, and no fit."""
-    write_groups(path, {"/": xr.Dataset(attrs=stamp(3)), **groups})
+    write_groups(path, {"/": xr.Dataset(attrs=stamp(SCAN_FORMAT)), **groups})
 
 
-def parts_in(tree: xr.DataTree) -> Parts:
-    """The inverse of `groups_of`."""
-    stored, events = group_of(tree, SCAN), group_of(tree, EVENTS)["events"]
-    about = json.loads(stored.attrs["about"])
-    sites = stored["sites"].to_numpy().astype(str) if "sites" in stored else [None] * len(about["series"])
-    inputs = dict(zip(about["series"], map(Series, with_series(events).to_numpy(), sites), strict=True))
-    fields = {str(name): _split(stored, str(name)) for name in stored if f"{name}.values" in stored.dims}
-    weighed = {name: _rebuilt(Weighed, fields, index) for index, name in enumerate(about["weighed"])}
-    return Parts(events, about["seed"], inputs, weighed, tuple(about["varying"]), about["replicates_needed"])
+def parts_in(tree: xr.DataTree) -> tuple[xr.DataArray, int, Findings]:
+    """The inverse of `groups_of`, and the same for a file of format 3."""
+    head, events = group_of(tree, SCAN), group_of(tree, EVENTS)["events"]
+    sites = head["sites"].to_numpy().astype(str) if "sites" in head else None
+    if "about" in head.attrs:
+        return events, *findings_of_format_3(head, events, sites)
+    findings = Findings(
+        table=_table_in(group_of(tree, TABLE)),
+        bands=_table_in(group_of(tree, BANDS)),
+        variances=_table_in(group_of(tree, VARIANCES)),
+        method=head.attrs["method"],
+        posteriors=_posteriors_in(group_of(tree, POSTERIOR)),
+        sites=sites,
+        covariates=tuple(json.loads(head.attrs["covariates"])),
+        checksums=json.loads(head.attrs["checksums"]),
+        revision=int(head.attrs["revision"]),
+        needed=json.loads(head.attrs["replicates_needed"]),
+    )
+    return events, int(head.attrs["seed"]), findings
 
 
-def _flattened(value: Any, kind: Any, *path: str) -> Iterator[tuple[str, np.ndarray]]:
-    if kind in _LEAVES:
-        yield ".".join(path), np.asarray(np.nan if value is None else value)
-        return
-    for name, part in get_type_hints(kind).items():
-        yield from _flattened(getattr(value, name), part, *path, name)
+def _stored_table(table: pd.DataFrame) -> xr.Dataset:
+    """A variable for `series` and for each column. A table without rows has only its columns' names."""
+    columns = {
+        name: ("row", values.to_numpy(None if values.dtype.kind in "bif" else str))
+        for name, values in table.reset_index().items()
+    }
+    return xr.Dataset(columns if len(table) else {}, attrs={"columns": json.dumps(list(table))})
 
 
-def _split(stored: xr.Dataset, name: str) -> list[np.ndarray]:
-    values = stored[name].to_numpy()
-    if f"{name}.shape" not in stored:
-        return list(values)
-    shapes = stored[f"{name}.shape"].to_numpy()
-    return list(map(np.reshape, np.split(values, shapes.prod(1).cumsum()[:-1]), shapes))
+def _table_in(stored: xr.Dataset) -> pd.DataFrame:
+    names = json.loads(stored.attrs["columns"])
+    if not stored:
+        return pd.DataFrame([], pd.Index([], str, name="series"), names, float)
+    return pd.DataFrame({name: stored[name].to_numpy() for name in ("series", *names)}).set_index("series")
 
 
-def _rebuilt(kind: Any, fields: Mapping[str, list[np.ndarray]], index: int, *path: str) -> Any:
-    if kind in _LEAVES:
-        return _LEAVES[kind](fields[".".join(path)][index])
-    return kind(**{name: _rebuilt(part, fields, index, *path, name) for name, part in get_type_hints(kind).items()})
+def _stored_posteriors(posteriors: Mapping[str, Posterior]) -> xr.Dataset:
+    if not (each := list(posteriors.values())):
+        return xr.Dataset()
+    variables = {
+        "log_evidence": (("series", "model"), [one.log_evidence for one in each]),
+        "log_evidence_mcse": (("series", "model"), [one.errors for one in each]),
+        "points": (("series", "model", "dimension", "particle"), np.stack([one.points.numpy() for one in each])),
+        "window": ("series", [one.window for one in each]),
+    }
+    return xr.Dataset(variables, {"series": list(posteriors), "model": MODEL_NAMES})
+
+
+def _posteriors_in(stored: xr.Dataset) -> dict[str, Posterior]:
+    if not stored:
+        return {}
+    stored = stored.sel(model=MODEL_NAMES)
+    names = "series", "log_evidence", "log_evidence_mcse", "points", "window"
+    return {
+        str(name): Posterior(log_evidence=evidence, errors=errors, points=torch.from_numpy(points), window=int(window))
+        for name, evidence, errors, points, window in zip(*(stored[one].to_numpy() for one in names), strict=True)
+    }

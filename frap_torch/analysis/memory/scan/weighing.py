@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from frap_torch.analysis.memory.scan.bands import telling_rows
 from frap_torch.analysis.memory.scan.cycles import cycle_in
 from frap_torch.analysis.memory.scan.importance import refine
 from frap_torch.analysis.memory.scan.likelihood import BandLikelihood, Target
@@ -17,11 +18,11 @@ from frap_torch.analysis.memory.scan.models import MODELS, PILOT, RIVALS
 from frap_torch.analysis.memory.scan.posterior import Particles, Posterior
 from frap_torch.analysis.memory.scan.residuals import Residuals, Series, residuals_of
 from frap_torch.analysis.memory.scan.scatter import fitted_scatter, rough_scatter
+from frap_torch.analysis.memory.scan.short_lags import rest_in, with_room
 from frap_torch.analysis.memory.scan.tempering import Sample, Streams, temper
-from frap_torch.analysis.memory.verdict import MemoryEvidence
+from frap_torch.analysis.memory.verdict import MemoryEvidence, factor_needed
 
-SHORTEST_WINDOW = 4  # recorded intervals, from the first to the last
-STRADDLING = 0.05  # see `Target`
+SHORTEST_WINDOW = 4  # intervals in which the replicates are not all the same
 PILOT_DRAWS = 150  # whose mean correlation is the pilot's
 BATCH_PARTICLES, BATCH_VALUES = {"cpu": 3000, "cuda": 64_000}, 4_000_000
 
@@ -45,6 +46,9 @@ class Weighed(NamedTuple):
     evidence: MemoryEvidence
     posterior: Posterior
     target: Target
+    rest: int  # intervals after an event in which another is rare
+    width: float  # this and the next are those of the `Residuals`
+    moves: bool
 
 
 def batch_size(values: int, device: torch.device, precision: Precision) -> int:
@@ -57,25 +61,15 @@ def weigh(batch: Sequence[Series], precision: Precision, seed: int, device: torc
     """None for a series whose replicates are too short, or all the same."""
     seeds = [int(one) >> 1 for one in np.random.SeedSequence(seed).generate_state(3, np.uint64)]
     everything = [residuals_of(series) for series in batch]
-    usable = {k: one for k, one in enumerate(everything) if _can_be_weighed(one)}
+    usable = {k: one for k, one in enumerate(everything) if _can_be_weighed(batch[k].events, one)}
     if not usable:
         return [None] * len(batch)
-
-    def concluded(targets: dict[int, Target]) -> dict[int, Weighed]:
-        found = integrate(list(targets.values()), precision, seeds[2], device)
-        return {
-            k: _conclude(usable[k], target, Sample(*(part[:, at] for part in found)))
-            for at, (k, target) in enumerate(targets.items())
-        }
-
-    weighed = concluded(dict(zip(usable, _targets(list(usable.values()), precision, seeds, device), strict=True)))
-    # A shower at midnight wets two days. No layer has such a correlation, which ends at lag 1 and says nothing of
-    # memory. Room for it would cost every series evidence, so only those that fit no model get it.
-    if misfits := [k for k, one in weighed.items() if one.evidence.cycle is None and not one.evidence.described]:
-        again = concluded({k: weighed[k].target._replace(straddling=STRADDLING) for k in misfits})
-        for k, one in again.items():
-            if one.evidence.described and one.evidence.misfit < weighed[k].evidence.misfit / 2:  # so that was the cause
-                weighed[k] = one
+    targets = _targets(list(usable.values()), precision, seeds, device)
+    found = integrate(targets, precision, seeds[2], device)
+    weighed = {
+        k: _conclude(batch[k].events, usable[k], target, Sample(*(part[:, at] for part in found)))
+        for at, (k, target) in enumerate(zip(usable, targets, strict=True))
+    }
     return [weighed.get(k) for k in range(len(batch))]
 
 
@@ -96,8 +90,10 @@ def integrate(targets: Sequence[Target], precision: Precision, seed: int, device
     return Sample(*(part.unflatten(0, (len(MODELS), -1)).cpu() for part in found))
 
 
-def _can_be_weighed(residuals: Residuals) -> bool:
-    return residuals.values.shape[1] >= SHORTEST_WINDOW and float(np.abs(residuals.values).max()) > 1e-6
+def _can_be_weighed(events: np.ndarray, residuals: Residuals) -> bool:
+    differing = (events == 1).any(0) & (events == 0).any(0)
+    left = np.abs(residuals.values).max(0) > 1e-6
+    return bool(left.sum() >= SHORTEST_WINDOW and (residuals.centred or differing.sum() >= SHORTEST_WINDOW))
 
 
 def _targets(batch: list[Residuals], precision: Precision, seeds: list[int], device: torch.device) -> list[Target]:
@@ -108,10 +104,10 @@ def _targets(batch: list[Residuals], precision: Precision, seeds: list[int], dev
     links = [Link.of(one) for one in batch]
     powers = [link.observed(one.values) for one, link in zip(batch, links, strict=True)]
     rough = [
-        Target(link, one.window, own.mean(0), rough_scatter(len(own), link.edges))
+        Target(link, one.window, own.mean(0), rough_scatter(telling_rows(one.values), link.edges))
         for one, link, own in zip(batch, links, powers, strict=True)
     ]
-    likelihood = BandLikelihood(rough, [PILOT], device)
+    likelihood = BandLikelihood(list(map(with_room, rough)), [PILOT], device)
     pilots = (
         temper(likelihood, precision.particles, Streams(likelihood.streams, seeds[0])).points[..., :PILOT_DRAWS].cpu()
     )
@@ -121,10 +117,10 @@ def _targets(batch: list[Residuals], precision: Precision, seeds: list[int], dev
         count = round(precision.simulated * min(1, max(0.5, 180 / one.values.shape[1])))
         link = target.link.exact_at(one, pilot(one.step * np.arange(1, one.values.shape[1])))
         targets.append(target._replace(link=link, scatter=fitted_scatter(one, own, link.edges, pilot, count, seeds[1])))
-    return targets
+    return list(map(with_room, targets))
 
 
-def _conclude(residuals: Residuals, target: Target, found: Sample) -> Weighed:
+def _conclude(events: np.ndarray, residuals: Residuals, target: Target, found: Sample) -> Weighed:
     """`found` has a row for each model."""
     points, log = found.points.clone(), found.log_likelihood
     posterior = Posterior(found.log_evidence.double().numpy(), found.error.double().numpy(), points, target.window)
@@ -132,10 +128,18 @@ def _conclude(residuals: Residuals, target: Target, found: Sample) -> Weighed:
     best = Particles(MODELS[model], points[model, :, particle, None], target.window)
     rival = posterior.particles(int(posterior.log_evidence[: len(RIVALS)].argmax())).parameters
     time = sum((share * time for share, time in zip(rival.shares, rival.times, strict=True)), 0 * rival.level)
+    rest, span = rest_in(events), target.window / max(residuals.step, target.set_aside / 2)
     evidence = MemoryEvidence(
         bayes_factor=math.exp(max(-700, min(700, posterior.log_factor))),
         misfit=-2 * float(log.max()) / len(target.powers),
-        stretches=int(residuals.recorded.sum()) / max(1.0, float(time.median())),
-        cycle=cycle_in(residuals, target, best.mean_correlation()(target.link.lags)),
+        stretches=_stretches(events, max(1.0, float(time.median()))),
+        cycle=cycle_in(residuals, target, best.mean_correlation()(target.link.lags), rest),
+        needed=factor_needed(span, len(residuals.values)),
     )
-    return Weighed(evidence, posterior, target)
+    return Weighed(evidence, posterior, target, rest, residuals.width, residuals.moves)
+
+
+def _stretches(events: np.ndarray, time: float) -> int:
+    """How many stretches of this length hold the rarer outcome, when each replicate is cut into them."""
+    rows, columns = np.nonzero(events == int(np.nanmean(events) < 0.5))
+    return len(np.unique(rows * events.shape[1] + columns // time))

@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 from scipy.special import ndtr
 from scipy.stats import multivariate_normal
 
-from frap_torch.analysis.memory.scan.bands import band_edges, lag_weights
+from frap_torch.analysis.memory.scan.bands import band_edges, lag_weights, white_powers
 from frap_torch.analysis.memory.scan.link import Link
 from frap_torch.analysis.memory.scan.residuals import Residuals, Series, residuals_of
 from frap_torch.analysis.memory.scan.scatter import fitted_scatter, simulated_events
@@ -43,6 +43,12 @@ def test_the_weights_of_the_lags_agree_with_dense_matrices(gaps, error, centred)
     powers = np.diag(transform @ (np.outer(weights, weights) * toeplitz(correlation(TIMES))) @ transform.T)
     found = lag_weights(weights[None, None], edges, recorded[None] if centred else None)[0] @ correlation(TIMES)
     np.testing.assert_allclose(found, np.add.reduceat(powers, edges[:-1]) / np.diff(edges), rtol=error)
+
+
+def test_the_powers_of_independent_values_follow_any_variances():
+    variances, edges = np.random.default_rng(0).exponential(size=LENGTH) ** 4, band_edges(8, LENGTH)
+    powers = dct(np.eye(LENGTH), norm="ortho", axis=0) ** 2 @ variances
+    np.testing.assert_allclose(white_powers(variances, edges), np.add.reduceat(powers, edges[:-1]) / np.diff(edges))
 
 
 @pytest.mark.parametrize("height", [0.0, -1.5, -3.3])

@@ -56,7 +56,7 @@ def test_the_verdict_is_about_what_the_wind_leaves():
 
 
 def test_each_site_has_its_own_time_pattern():
-    random, sites = np.random.default_rng(0), np.repeat(["a", "b"], 30)
+    random, sites = np.random.default_rng(0), np.tile(["a", "b"], 30)
     rates = 0.3 + 0.2 * np.sign(np.sin(np.arange(180) / 12)) * np.where(sites == "a", 1, -1)[:, None]
     events = in_units(1.0 * (random.random(rates.shape) < rates), 60)
     assert row_of(events)["verdict"] != "not long"
@@ -173,7 +173,10 @@ def test_the_replicates_needed_are_the_fewest_at_which_the_plan_gives_an_even_ch
     small, monkeypatch, enough, needed
 ):
     monkeypatch.setattr(Planner, "chances", lambda self, count, *rest: {"settled": count / enough / 2})
-    assert replicates_needed(replace(small, _needed={})).fillna(0).to_dict() == {"wren": needed, "owl": 0}
+    assert replicates_needed(replace(small, _findings=replace(small._findings, needed={}))).fillna(0).to_dict() == {
+        "wren": needed,
+        "owl": 0,
+    }
     assert small.plan(replicates=min(needed, 32))["settled"].item() >= 0.5 or np.isinf(needed)
 
 
