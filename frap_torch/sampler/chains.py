@@ -6,8 +6,6 @@ and after warm-up it is a fixed sequence of steps that each leave the posterior 
 
 from __future__ import annotations
 
-from dataclasses import fields
-
 import torch
 from torch import Tensor
 
@@ -17,6 +15,7 @@ from frap_torch.sampler import adaptation
 from frap_torch.sampler.adaptation import Clock
 from frap_torch.sampler.pace import Pace, choose_pace
 from frap_torch.sampler.randomness import Random
+from frap_torch.sampler.snapshots import PACE, STATE, TUNING, Snapshot
 from frap_torch.sampler.start import initial_state, initial_tuning
 from frap_torch.sampler.state import Data, Model
 from frap_torch.sampler.steps.absence import move_absent
@@ -127,25 +126,26 @@ class Chains:
                     tuning.season_moments, tuning.season_spread, self.chains
                 )
 
-    def snapshot(self) -> dict[str, Tensor]:
+    def _parts(self) -> list[tuple[object, str]]:
+        """Where each of the chains' tensors lives."""
+        return [*((self.state, name) for name in STATE), *((self.tuning, name) for name in TUNING)]
+
+    def snapshot(self) -> Snapshot:
         """Everything that changes from one iteration to the next, by name."""
+        counts = {"iteration": self.iteration} | {f"pace_{name}": getattr(self.pace, name) for name in PACE}
         return {
-            **{field.name: getattr(part, field.name) for part in (self.state, self.tuning) for field in fields(part)},
-            "iteration": torch.tensor(self.iteration, device="cpu"),
-            "pace": torch.tensor(self.pace, device="cpu"),
+            **{name: getattr(part, name) for part, name in self._parts()},
+            **{name: torch.tensor(count, device="cpu") for name, count in counts.items()},
             "generator": self.random.generator.get_state(),
         }
 
-    def restore(self, snapshot: dict[str, Tensor], data_sets: Tensor) -> None:
+    def restore(self, snapshot: Snapshot, data_sets: Tensor) -> None:
         """Continue from a snapshot that holds the chains of these data sets."""
         device = self._events.device
-        rows = (data_sets.unsqueeze(1) * self.chains + torch.arange(self.chains, device="cpu")).flatten().to(device)
-        for part in (self.state, self.tuning):
-            for field in fields(part):
-                stored = snapshot.get(field.name)
-                value = getattr(part, field.name)[rows] if stored is None else stored.to(device, copy=True)
-                setattr(part, field.name, value)
-        self.iteration, self.pace = int(snapshot["iteration"]), Pace(*snapshot["pace"].tolist())
+        for part, name in self._parts():
+            setattr(part, name, snapshot[name].to(device, copy=True))
+        self.iteration = int(snapshot["iteration"])
+        self.pace = Pace(**{name: int(snapshot[f"pace_{name}"]) for name in PACE})
         self.random.generator.set_state(snapshot["generator"])
         self._select(data_sets.to(device))
         self._covariance = self.model.covariances.at(self.state.noise)
@@ -153,8 +153,7 @@ class Chains:
     def narrow(self, keep: Tensor, data_sets: Tensor) -> None:
         """Go on with these data sets only. `keep` marks them among the ones that run now."""
         rows = keep.repeat_interleave(self.chains).to(self._events.device)
-        for part in (self.state, self.tuning):
-            for field in fields(part):
-                setattr(part, field.name, getattr(part, field.name)[rows])
+        for part, name in self._parts():
+            setattr(part, name, getattr(part, name)[rows])
         self.restore(self.snapshot(), data_sets)
         self.set_pace()

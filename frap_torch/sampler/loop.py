@@ -6,10 +6,9 @@ import torch
 from torch import Tensor
 
 from frap_torch.sampler.chains import Chains
-from frap_torch.sampler.snapshots import upgraded
+from frap_torch.sampler.snapshots import FORMAT, RECORDED, Snapshot, upgraded
 
 BY_SERIES = ("effects", "scales", "season", "season_kernel")  # the unknowns of the terms beside the trend
-RECORDED = ("noise", "kernel", "coefficients", "weights", *BY_SERIES)
 CHUNK = 64  # draws that leave the device together
 
 
@@ -76,17 +75,18 @@ class Run:
         for store in self._draws.values():
             store[self.active, :, : self._stored] = store[self.active, :, 1::2]
 
-    def snapshot(self) -> dict[str, Tensor]:
+    def snapshot(self) -> Snapshot:
         """Everything needed to continue, by name."""
         self._flush()
         draws = {f"draws_{name}": store for name, store in self._draws.items()}
         stored = self.active.new_tensor(self._stored)
         return {**self.chains.snapshot(), **draws, "active": self.active, "thin": self.thin, "stored": stored}
 
-    def restore(self, snapshot: dict[str, Tensor]) -> None:
-        """Continue from a snapshot."""
-        snapshot = upgraded(snapshot, self.chains.model)
+    def restore(self, snapshot: Snapshot) -> None:
+        """Continue from a snapshot. One from a file needs chains that have not run yet."""
+        if FORMAT in snapshot:
+            snapshot = upgraded(snapshot, self.snapshot(), self.chains.model)
         self.active, self.thin = snapshot["active"], snapshot["thin"]
         self._stride, self._stored, self._pending = int(self.thin.max()), int(snapshot["stored"]), []
-        self._draws = {name: snapshot.get(f"draws_{name}", store) for name, store in self._draws.items()}
+        self._draws = {name: snapshot[f"draws_{name}"] for name in RECORDED}
         self.chains.restore(snapshot, self.active)

@@ -82,8 +82,15 @@ def _with_carrying(pace: Pace, model: Model, state: State, kind: int) -> Pace:
     several = len(model.noise.parameters) > 1
     if kind == RARE:
         # Steps that hold the latents fixed hardly move here. They still serve whatever the carrying map gets wrong.
-        noise_every = 2 if several else 4
-        return Pace(min(pace.reflections, 2), pace.draw_every, 4, 4, 0, noise_every, 1, 1)
+        return pace._replace(
+            reflections=min(pace.reflections, 2),
+            trend_every=4,
+            kernel_every=4,
+            quiet_every=0,
+            noise_every=2 if several else 4,
+            carry_noise_every=1,
+            carry_mean_every=1,
+        )
     if kind == SPARSE:
         pace = pace._replace(carry_noise_every=1, carry_mean_every=4, noise_every=1 if several else 4)
         return pace._replace(trend_every=2) if model.profiles == 1 else pace
@@ -115,9 +122,9 @@ def _without_carrying(model: Model, data: Data, state: State, covariance: Covari
     quiet_every = 2 * math.ceil(max(1.0, coefficients / (replicates * (reflections + 4)) * 3))
     trend_dominates = reflections == 1 or coefficients > 64
     return Pace(
-        reflections,
-        draw_every,
-        2 if trend_dominates and model.profiles == 1 else 1,
-        1 if model.profiles > 1 else 2,
-        quiet_every if _has_quiet(data.freedom) else 0,
+        reflections=reflections,
+        draw_every=draw_every,
+        trend_every=2 if trend_dominates and model.profiles == 1 else 1,
+        kernel_every=1 if model.profiles > 1 else 2,
+        quiet_every=quiet_every if _has_quiet(data.freedom) else 0,
     )

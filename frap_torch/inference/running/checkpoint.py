@@ -1,6 +1,6 @@
 """Checkpoint files: a NumPy archive of each cohort's tensors, with a JSON header that says whose they are.
 
-The header lists the cohorts under `groups`.
+The header lists the cohorts under `groups`. `snapshots.py` has the schema of each.
 """
 
 from __future__ import annotations
@@ -19,8 +19,8 @@ from torch import Tensor
 from frap_torch.errors import FrapError
 from frap_torch.files import atomic_write, user_path
 from frap_torch.inference.identity import differences
+from frap_torch.sampler.snapshots import FORMAT, FORMAT_VERSION, lacking
 
-FORMAT_VERSION = 3
 UNREADABLE = (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile)
 Part = tuple[Sequence[int], dict[str, Tensor] | None]  # a cohort's data sets, and its snapshot once it has started
 
@@ -77,4 +77,11 @@ def read_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any]) -> l
             f"The checkpoint {path} belongs to another run: {difference}. "
             "Use the earlier settings to resume it, or choose another place."
         )
+    for snapshot in (snapshot for _, snapshot in parts if snapshot is not None):
+        if missing := lacking(snapshot, version):
+            raise FrapError(
+                f"The checkpoint {path} lacks {', '.join(missing[:3])}, so it cannot be resumed. Nothing was changed. "
+                "Delete or move it to start this run afresh."
+            )
+        snapshot[FORMAT] = torch.tensor(version, device="cpu")
     return parts
