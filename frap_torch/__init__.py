@@ -8,7 +8,8 @@ import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from frap_torch.errors import FrapError, FrapWarning
+from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from frap_torch import checks, explore, plot, pyro
@@ -19,19 +20,17 @@ if TYPE_CHECKING:
     from frap_torch.analysis.compare.dic import dic
     from frap_torch.analysis.compare.selection import choose_profiles, compare_noise
     from frap_torch.analysis.memory.assessment import assess_memory
-    from frap_torch.analysis.memory.loading import load
-    from frap_torch.analysis.memory.scan.result import scan
     from frap_torch.analysis.mmpp.fit import fit_mmpp
     from frap_torch.analysis.prediction.forecast import forecast
     from frap_torch.analysis.prediction.likelihood import log_likelihood
-    from frap_torch.data import example_events, read_covariates, read_events, register_format
-    from frap_torch.inference.fit import fit, fit_mixed
-    from frap_torch.inference.results.fit import Fit
-    from frap_torch.inference.simulate import simulate
-    from frap_torch.model.priors import Priors
+    from frap_torch.api import fit, fit_mixed, load
+    from frap_torch.problem.priors import Priors
+    from frap_torch.problem.simulation import simulate
+    from frap_torch.read import example_events, read_covariates, read_events, register_format
     from frap_torch.report.writing import write_report
+    from frap_torch.results.fit import Fit
+    from frap_torch.verdict.scanning import scan
 
-__version__ = "0.3.0"
 
 if "ipykernel" in sys.modules:  # Pyro imports tqdm.auto, which warns in a notebook about widgets that nothing here uses
     with warnings.catch_warnings(action="ignore"):
@@ -42,7 +41,7 @@ _HOMES = {
     "activity": "analysis.activity.summary",
     "arviz_groups": "analysis.arviz_groups",
     "assess_memory": "analysis.memory.assessment",
-    "scan": "analysis.memory.scan.result",
+    "scan": "verdict.scanning",
     "bayes_factor": "analysis.compare.bayes_factor",
     "compare": "analysis.compare.comparison",
     "dic": "analysis.compare.dic",
@@ -51,16 +50,16 @@ _HOMES = {
     "fit_mmpp": "analysis.mmpp.fit",
     "choose_profiles": "analysis.compare.selection",
     "compare_noise": "analysis.compare.selection",
-    "example_events": "data",
-    "read_covariates": "data",
-    "read_events": "data",
-    "register_format": "data",
-    "fit": "inference.fit",
-    "fit_mixed": "inference.fit",
-    "Fit": "inference.results.fit",
-    "load": "analysis.memory.loading",
-    "simulate": "inference.simulate",
-    "Priors": "model.priors",
+    "example_events": "read",
+    "read_covariates": "read",
+    "read_events": "read",
+    "register_format": "read",
+    "fit": "api",
+    "fit_mixed": "api",
+    "Fit": "results.fit",
+    "load": "api",
+    "simulate": "problem.simulation",
+    "Priors": "problem.priors",
     "write_report": "report.writing",
 }
 __all__ = [

@@ -20,17 +20,18 @@ from pyro.distributions.torch_distribution import TorchDistributionMixin
 from torch import Tensor
 from torch.distributions import constraints
 
-from frap_torch.errors import FrapError
-from frap_torch.inference.covariates.checking import checked_predictors
-from frap_torch.inference.dates import checked_dates, has_season, needed_dates, with_dates
-from frap_torch.inference.events import as_events, from_model
-from frap_torch.inference.settings import Settings, whole_number
-from frap_torch.model.covariance.innovations import Block, innovation_blocks
+from frap_torch.base.errors import FrapError
+from frap_torch.base.options import whole_number
+from frap_torch.events.arrays import as_events, from_model
+from frap_torch.events.covariates.checking import checked_predictors
+from frap_torch.events.dates import checked_dates, has_season, needed_dates, with_dates
+from frap_torch.model.covariance.innovations import Innovations, innovation_blocks
 from frap_torch.model.mean.season import SEASON_PRIORS
 from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import choose_noise, get_noise
 from frap_torch.model.noise.family import Noise
-from frap_torch.model.priors import Priors, with_defaults
+from frap_torch.problem.priors import Priors, with_defaults
+from frap_torch.problem.settings import Settings
 
 __all__ = [
     "FractionalGaussianNoise",
@@ -182,7 +183,7 @@ class _Columns:
         for block, part in zip(self._blocks, self._parts, strict=True):
             yield block, 0.0 if self._state is None else block.readout[:, : part.shape[1]] @ self._state, part
 
-    def update(self, block: Block, innovation: Tensor) -> None:
+    def update(self, block: Innovations, innovation: Tensor) -> None:
         change = block.gain[..., : innovation.shape[1]] @ innovation
         self._state = change if self._state is None else block.decay[..., None] * self._state + change
 

@@ -25,8 +25,8 @@ from support import surface
 
 import frap_torch as ft
 from frap_torch.cli.launch import launch
-from frap_torch.data.layouts.matrix import write_matrix
-from frap_torch.sampler.loop import Run
+from frap_torch.engines.exact.sampler.loop import Run
+from frap_torch.read.layouts.matrix import write_matrix
 
 SMALL = {"chains": 2, "warmup": 16, "draws": 16, "basis_size": 4, "seed": 7}
 TARGET = {"chains": 4, "draws": 250, "target_ess": 150, "max_iterations": 1000, "basis_size": 1, "warmup": 60}

@@ -12,15 +12,16 @@ import xarray as xr
 from frap_torch.analysis.checks.predictive import predictive_replicates
 from frap_torch.analysis.posterior_draws import MeanDraws, check_fit, is_mixed, noise_draws, noise_of
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work
-from frap_torch.analysis.series_axis import stacked
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.free_memory import free_memory
-from frap_torch.inference.results.averages import evenly_spaced
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.settings import resolve_device, whole_number
+from frap_torch.base.devices import make_generator
+from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.base.memory import free_memory
+from frap_torch.base.options import whole_number
+from frap_torch.base.progress import tracked
+from frap_torch.events.series import stacked
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, estimate_log_likelihood, force_for
-from frap_torch.progress import tracked
-from frap_torch.sampler.randomness import make_generator
+from frap_torch.problem.settings import resolve_device
+from frap_torch.results.averages import evenly_spaced
+from frap_torch.results.fit import Fit
 
 RUNS = 2
 LARGEST_VARIANCE = 0.2  # of a log-likelihood's error. It lowers that replicate's elpd by about half as much

@@ -10,14 +10,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.events import with_series
-from frap_torch.inference.options import chosen
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.results.mean_draws import MeanDraws as MeanDraws
-from frap_torch.inference.settings import Settings
+from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.base.options import chosen
+from frap_torch.events.arrays import with_series
 from frap_torch.model.noise import get_noise
 from frap_torch.model.noise.family import Noise
+from frap_torch.problem.settings import Settings
+from frap_torch.results.fit import Fit
+from frap_torch.results.mean_draws import MeanDraws as MeanDraws
 
 
 def check_fit(fit: Any) -> None:
@@ -62,5 +62,4 @@ def noise_draws(fit: Fit) -> Tensor:
 def warn_unless_converged(fit: Fit) -> None:
     """Pass a fit's failure to converge on to whoever uses a number made from it."""
     if not fit.diagnostics()["converged"].all():
-        message = "This comes from chains that have not converged: see fit.diagnostics(). Fit with target_ess=400."
-        warnings.warn(message, FrapWarning, stacklevel=3)
+        warnings.warn(fit.record.doubt, FrapWarning, stacklevel=3)

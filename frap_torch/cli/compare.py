@@ -7,18 +7,19 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from frap_torch.analysis.compare.comparison import Comparison, Model, compare_fits
+from frap_torch.analysis.compare.comparison import Compared, Comparison, compare_fits
 from frap_torch.analysis.compare.dic import LEAST_DRAWS, check_draws
 from frap_torch.analysis.mmpp.fit import fit_mmpp
+from frap_torch.base.errors import FrapError
+from frap_torch.base.options import whole_number
 from frap_torch.cli.folders.exports import exporting
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.cli.folders.preparing import Outputs, check_outputs, is_fresh, prepared
 from frap_torch.cli.folders.stored_fit import job_in_folder, run_in_folder, with_cautions
 from frap_torch.cli.inputs import Inputs, inputs_from
 from frap_torch.cli.options import output_folder, settings_from
-from frap_torch.errors import FrapError
-from frap_torch.inference.settings import Settings, whole_number
 from frap_torch.model.noise import compared_noises
+from frap_torch.problem.settings import Settings
 
 log = logging.getLogger("frap_torch")
 
@@ -37,7 +38,7 @@ def run(cfg: DictConfig) -> None:
     inputs = inputs_from(cfg)
     jobs = {out / noise: job_in_folder(inputs, out / noise, cfg, {"noise": noise}) for noise in compared_noises()}
     outputs += [Outputs(folder, "fit") for folder in jobs]  # what `frap report` may have written there
-    fits: dict[str, Model] = {}
+    fits: dict[str, Compared] = {}
     with prepared(out, origin_of(*inputs), jobs, outputs, fresh=fresh) as finished:
         for folder, job in jobs.items():
             log.info("Fitting with noise=%s.", folder.name)

@@ -9,7 +9,7 @@ from omegaconf import DictConfig
 from frap_torch.cli.folders.exports import exporting
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.cli.options import events_from, output_folder, plain
-from frap_torch.inference.events import as_events
+from frap_torch.events.arrays import as_events
 from frap_torch.report.exploration import exploration_page, explore
 
 log = logging.getLogger("frap_torch")

@@ -9,9 +9,8 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from frap_torch.analysis.memory.scan.result import Scan
-from frap_torch.analysis.memory.scan.subject import Subject
-from frap_torch.analysis.memory.wording import duration
+from frap_torch.base.durations import duration
+from frap_torch.base.errors import FrapError
 from frap_torch.cli.folders.exports import Exports
 from frap_torch.cli.folders.layered import (
     LAYERED_FOLDER,
@@ -28,11 +27,11 @@ from frap_torch.cli.inputs import Inputs, inputs_from
 from frap_torch.cli.options import execution_from, output_folder
 from frap_torch.cli.report import PAGE, output_names, write_outputs
 from frap_torch.cli.scan import telling_verdicts
-from frap_torch.errors import FrapError
-from frap_torch.inference.job import Job
-from frap_torch.inference.results.diagnostics import MOST_THINNING
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.running.duration import seconds_needed
+from frap_torch.engines.engine import Engine
+from frap_torch.results.diagnostics import MOST_THINNING
+from frap_torch.results.fit import Fit
+from frap_torch.verdict.scanning import Scan
+from frap_torch.verdict.subject import Subject
 
 log = logging.getLogger("frap_torch")
 
@@ -71,7 +70,7 @@ def fit_and_report(
     if assessor is not None and (known := _known_scan(assessor.subject, out, cfg)) is not None:
         assessor.scan = known
     own = assessor.job if assessor else None
-    if own is None or any(job.identity() == own.identity() for job in jobs.values()):
+    if own is None or any(job.problem.identity() == own.problem.identity() for job in jobs.values()):
         own = job_stored_in(layered, inputs, cfg)
     jobs |= {} if own is None else {layered: own}
     unwanted = [*unwanted, *[layered] * (own is None and (layered / FIT).is_file())]
@@ -83,8 +82,8 @@ def fit_and_report(
                 pass
         _say_how_long([job for folder, job in jobs.items() if folder not in finished])
 
-        def layered_fit(job: Job) -> Fit:
-            log.info("Fitting layered noise to %d series. memory=false leaves this out.", len(job.values))
+        def layered_fit(job: Engine) -> Fit:
+            log.info("Fitting layered noise to %d series. memory=false leaves this out.", len(job.problem.values))
             return run_in_folder(job, layered, finished.get(layered))
 
         fits, memory = [], None
@@ -122,9 +121,9 @@ def _outputs(out: Path, folders: Iterable[Path], cfg: DictConfig, inputs: Inputs
     return [*outputs, Outputs(out, "scan", [SCAN] * cfg.memory)]
 
 
-def _say_how_long(jobs: list[Job]) -> None:
+def _say_how_long(jobs: list[Engine]) -> None:
     if jobs:
-        seconds = sum(map(seconds_needed, jobs))
+        seconds = sum(job.seconds_needed() for job in jobs)
         time = f"about {duration(seconds, 1, 1)}" if seconds > 20 else "under a minute"
         log.info(
             "The fits will take %s, and their checks come after. "

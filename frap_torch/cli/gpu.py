@@ -9,11 +9,12 @@ import platform
 import torch
 from omegaconf import DictConfig, OmegaConf
 
-from frap_torch import __version__
-from frap_torch.errors import FrapError
-from frap_torch.inference.devices import GPU_LATENTS, resolve_device
-from frap_torch.inference.limits import GB
-from frap_torch.inference.settings import Settings, whole_number
+from frap_torch.base.devices import GPU_LATENTS, resolve_device
+from frap_torch.base.errors import FrapError
+from frap_torch.base.memory import GB
+from frap_torch.base.options import whole_number
+from frap_torch.base.version import __version__
+from frap_torch.problem.settings import Settings
 from frap_torch.study.device_check import CPU, TIMED, DeviceCheck
 
 log = logging.getLogger("frap_torch")

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import xarray as xr
 from omegaconf import DictConfig
 
+from frap_torch.base.errors import FrapError
+from frap_torch.base.words import quoted
 from frap_torch.cli.options import events_from, paths_from, plain, settings_from
 from frap_torch.cli.parsing.spelling import advising
-from frap_torch.data.covariates import read_covariates
-from frap_torch.data.text.names import fold
-from frap_torch.errors import FrapError
-from frap_torch.inference.covariates.checking import checked_predictors
-from frap_torch.inference.covariates.matching import listed
-from frap_torch.inference.limits import check_limits
-from frap_torch.inference.settings import Settings
+from frap_torch.events.covariates.checking import checked_predictors
+from frap_torch.problem import problem
+from frap_torch.problem.settings import Settings
+from frap_torch.read.covariates import read_covariates
+from frap_torch.read.names import fold
 
 log = logging.getLogger("frap_torch")
 
@@ -46,7 +46,7 @@ def inputs_from(cfg: DictConfig, check_length: Callable[[int], None] | None = No
         raise FrapError(f"covariates.{given[0]} is set, but there is no table. Name one with covariates.path=FILE.")
     if not isinstance(cfg.groups, str | None):
         raise FrapError(f"groups must be auto, null, site, replicate or a column's name, not {cfg.groups!r}.")
-    events = events_from(cfg, check_length or (lambda length: check_limits((1, 1, 1, length), settings)))
+    events = events_from(cfg, check_length or (lambda length: problem.check_length(length, settings)))
     name = _pooled_sites(events) if cfg.groups == "auto" else cfg.groups
     in_table = name is not None and name not in ("site", "replicate")
     try:
@@ -60,7 +60,7 @@ def inputs_from(cfg: DictConfig, check_length: Callable[[int], None] | None = No
             f"{error}\nThe table's options start with `covariates.`, as in covariates.columns=[wind,rain]."
         ) from error
     if found.group_labels:
-        log.info("Each %s has an effect of its own: %s. groups=null leaves them out.", name, listed(found.group_labels))
+        log.info("Each %s has an effect of its own: %s. groups=null leaves them out.", name, quoted(found.group_labels))
     return Inputs(events, found.covariates, found.groups)
 
 
@@ -85,4 +85,4 @@ def _take_column(name: str, covariates: dict[str, xr.DataArray]) -> xr.DataArray
         if fold(column) == fold(name):
             return covariates.pop(column)
     known = ["auto", "null", "site", "replicate", *covariates]
-    raise FrapError(f"groups={name} is not a column of covariates.path. Use one of {listed(known, 12)}.")
+    raise FrapError(f"groups={name} is not a column of covariates.path. Use one of {quoted(known, 12)}.")

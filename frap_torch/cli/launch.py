@@ -16,11 +16,11 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from frap_torch.base.memory import naming_lack_of_memory
 from frap_torch.cli.parsing.arguments import CONF, for_hydra
 from frap_torch.cli.parsing.keys import check_keys
 from frap_torch.cli.parsing.messages import EXPECTED, explain, from_launcher
 from frap_torch.cli.workers import passing_on_signals, sharing_gpus, take_gpu, this_sweep_process
-from frap_torch.inference.exhaustion import naming_lack_of_memory
 
 INTERRUPTED = 130
 

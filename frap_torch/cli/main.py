@@ -5,8 +5,8 @@ from __future__ import annotations
 import shutil
 import sys
 
-from frap_torch import __version__
-from frap_torch.errors import did_you_mean
+from frap_torch.base.errors import did_you_mean
+from frap_torch.base.version import __version__
 
 TASKS = {
     "scan": "say of each series whether its memory is long: a whole season in a minute",

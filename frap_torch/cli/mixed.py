@@ -10,14 +10,15 @@ from omegaconf import DictConfig, OmegaConf
 from frap_torch.analysis.compare.comparison import compare_fits
 from frap_torch.analysis.compare.dic import check_draws
 from frap_torch.analysis.compare.selection import profile_counts
+from frap_torch.base.errors import FrapWarning
+from frap_torch.base.options import whole_number
 from frap_torch.cli.compare import TABLE, write_comparison
 from frap_torch.cli.fit import fit_and_report
 from frap_torch.cli.folders.preparing import Outputs
 from frap_torch.cli.inputs import inputs_from
 from frap_torch.cli.options import output_folder, settings_from
-from frap_torch.errors import FrapWarning
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.settings import Settings, whole_number
+from frap_torch.problem.settings import Settings
+from frap_torch.results.fit import Fit
 
 
 def run(cfg: DictConfig) -> None:

@@ -16,13 +16,13 @@ from hydra.types import RunMode
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
+from frap_torch.base.errors import FrapError
+from frap_torch.base.files import user_path
+from frap_torch.base.options import declared
 from frap_torch.cli.parsing.spelling import advising, as_typed
-from frap_torch.data.example import EXAMPLES, read_example
-from frap_torch.data.read import read_with
-from frap_torch.errors import FrapError
-from frap_torch.files import user_path
-from frap_torch.inference.options import declared
-from frap_torch.inference.settings import Execution, Settings
+from frap_torch.problem.settings import Execution, Settings
+from frap_torch.read.examples.bundled import EXAMPLES, read_example
+from frap_torch.read.reading import read_with
 
 log = logging.getLogger("frap_torch")
 

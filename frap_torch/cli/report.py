@@ -9,24 +9,24 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from frap_torch.analysis.memory.assessment import Assessment
+from frap_torch.base.errors import FrapError
+from frap_torch.base.files import user_path
+from frap_torch.base.words import listed
 from frap_torch.cli.folders.exports import Exports, exporting, figures_folder, held
 from frap_torch.cli.folders.layered import VERDICTS, assessed_in, layered_fit_beside, stored_assessment
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.cli.folders.stored_scan import update_scan
 from frap_torch.cli.options import execution_from, output_folder, plain, priors_from
-from frap_torch.errors import FrapError
-from frap_torch.files import user_path
-from frap_torch.inference.results.fit import Fit, load, run_as
-from frap_torch.report.described import Described, table_names
 from frap_torch.report.figure_files import figure_files
-from frap_torch.report.findings import findings
-from frap_torch.report.fit_page import fit_sections, page_of
-from frap_torch.report.material import gather
+from frap_torch.report.fit.described import Described, table_names
+from frap_torch.report.fit.findings import findings
+from frap_torch.report.fit.material import gather
+from frap_torch.report.fit.sections import fit_sections, page_of
 from frap_torch.report.memory.sections import answers
 from frap_torch.report.options import ReportOptions
 from frap_torch.report.page import Section
 from frap_torch.report.writing import write_figure_file
-from frap_torch.words import listed
+from frap_torch.results.fit import Fit, load, run_as
 
 log = logging.getLogger("frap_torch")
 

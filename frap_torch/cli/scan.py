@@ -9,8 +9,7 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from frap_torch.analysis.memory.scan.result import Scan, scan
-from frap_torch.analysis.memory.scan.subject import check_length
+from frap_torch.base.words import listed
 from frap_torch.cli.folders.exports import Exports, check_exports
 from frap_torch.cli.folders.origins import Origin, origin_of
 from frap_torch.cli.folders.stored_scan import SCAN, keeping_scan
@@ -19,7 +18,8 @@ from frap_torch.cli.options import output_folder, plain
 from frap_torch.cli.report import PAGE, report_options, write_figures
 from frap_torch.report.memory.scan_page import scan_page, scan_sections
 from frap_torch.report.memory.sections import answers
-from frap_torch.words import listed
+from frap_torch.verdict.scanning import Scan, scan
+from frap_torch.verdict.subject import check_length
 
 log = logging.getLogger("frap_torch")
 

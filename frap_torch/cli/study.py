@@ -16,14 +16,14 @@ from hydra.experimental.callback import Callback
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
+from frap_torch.base.cores.budget import thread_count
+from frap_torch.base.errors import FrapError
 from frap_torch.cli.folders.locks import claimed
 from frap_torch.cli.launch import Refusal
 from frap_torch.cli.options import base_folder, plain, priors_from, settings_from
 from frap_torch.cli.parsing.keys import check_keys
-from frap_torch.errors import FrapError
-from frap_torch.inference.cores.budget import thread_count
-from frap_torch.inference.identity import differences
-from frap_torch.inference.settings import Execution, Settings
+from frap_torch.problem.identity import differences
+from frap_torch.problem.settings import Execution, Settings
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell
 from frap_torch.study.running import run_cell

@@ -21,7 +21,7 @@ from types import FrameType
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 
 PLACES = "FRAP_GPU_PLACES"  # an environment variable, which the workers inherit
 SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, name))

@@ -1,4 +1,4 @@
-"""Truncated standard normals by inversion, accurate however far out the bounds lie."""
+"""The standard normal's distribution function, and truncated normals that are accurate however far out they lie."""
 
 from __future__ import annotations
 
@@ -33,3 +33,8 @@ def normal_between(lower: Tensor, upper: Tensor, uniform: Tensor) -> Tensor:
     log_near = log_ndtr(-near)
     log_tail = log_near + torch.log1p((1 - uniform) * torch.expm1(log_ndtr(-far) - log_near))
     return sign * upper_quantile(log_tail).clamp(near, far)
+
+
+def normal_cdf(x: Tensor) -> Tensor:
+    """Phi(x), in place. Unlike `torch.special.ndtr`, it keeps its relative accuracy in the lower tail."""
+    return x.mul_(-math.sqrt(0.5)).erfc_().mul_(0.5)

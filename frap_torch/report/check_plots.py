@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 from frap_torch.report import style
 from frap_torch.report.data_plots import label_scales
 

@@ -12,9 +12,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 
 from frap_torch.analysis.explore.scales import lemma_probability
-from frap_torch.analysis.series_axis import ratio
-from frap_torch.errors import FrapError
-from frap_torch.inference.events import as_events
+from frap_torch.base.errors import FrapError
+from frap_torch.events.arrays import as_events
+from frap_torch.events.series import ratio
 from frap_torch.report import style
 from frap_torch.report.time_axis import interval_edges, interval_unit, label_time, span_text
 

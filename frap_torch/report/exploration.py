@@ -14,11 +14,12 @@ from matplotlib.figure import Figure
 from frap_torch.analysis.explore.dependence import distance_autocorrelation, periodogram
 from frap_torch.analysis.explore.estimators import hurst_estimates
 from frap_torch.analysis.explore.scales import scale_probabilities
-from frap_torch.analysis.series_axis import ratio, stacked
-from frap_torch.inference.settings import whole_number
-from frap_torch.progress import tracked
+from frap_torch.base.options import whole_number
+from frap_torch.base.progress import tracked
+from frap_torch.base.words import number
+from frap_torch.events.series import ratio, stacked
 from frap_torch.report import data_plots, style
-from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, page_look, picture, render
+from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, page_look, picture, render
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,16 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
 from frap_torch.analysis.posterior_draws import check_fit, is_mixed, noise_of
-from frap_torch.analysis.series_axis import ratio, stacked
-from frap_torch.errors import FrapError
-from frap_torch.inference.results.averages import evenly_spaced
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.results.mean_draws import MeanDraws
+from frap_torch.base.errors import FrapError
+from frap_torch.events.series import ratio, stacked
 from frap_torch.model.noise.family import Parameter
 from frap_torch.report import style
 from frap_torch.report.data_plots import pooled_counts
 from frap_torch.report.time_axis import interval_edges, label_time
+from frap_torch.results.averages import evenly_spaced
+from frap_torch.results.fit import Fit
+from frap_torch.results.fitted import needs_of
+from frap_torch.results.mean_draws import MeanDraws
 
 _MOST_POINTS = 400
 _MOST_DRAWS = 4000
@@ -41,7 +42,7 @@ def probability(fit: Fit, *, series: str | None = None, ax: Axes | None = None) 
     bounds = np.append(edges[:-1:width], edges[-1])
     rates = ratio(hits.sum(0), recorded.sum(0))
     ax.plot((bounds[1:] + bounds[:-1]) / 2, rates, ".", color=style.INK, markersize=4, label="observed rate", zorder=3)
-    if fit.predictors or fit.model.season:  # then `prob` holds them fixed, and need not be near the observed rate
+    if needs_of(fit):  # then `prob` holds them fixed, and need not be near the observed rate
         named = series and "series" in fit.events.dims
         mean = MeanDraws(fit, style.series_names(fit.events).index(str(series)) if named else 0)
         expected = mean.expected_events(evenly_spaced(mean.count, _RATE_DRAWS))

@@ -11,7 +11,7 @@ from functools import cache
 from matplotlib import font_manager, rcParams
 from matplotlib.ft2font import FT2Font
 
-from frap_torch.errors import FrapWarning
+from frap_torch.base.errors import FrapWarning
 
 NO_FONT = "No installed font has"
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from frap_torch.analysis.activity.summary import SHARE, checked_share
 from frap_torch.analysis.checks.predictive import FEWEST_DRAWS
-from frap_torch.errors import FrapError
-from frap_torch.inference.settings import whole_number
+from frap_torch.base.errors import FrapError
+from frap_torch.base.options import whole_number
 
 FORMATS = ("svg", "pdf")  # of the figures' own files
 

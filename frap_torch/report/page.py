@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import io
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +15,8 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
 
-from frap_torch import __version__
+from frap_torch.base.version import __version__
+from frap_torch.base.words import number
 from frap_torch.report.fonts import NO_FONT
 
 WIDTH = 10.5  # of a figure that fills the page, in inches
@@ -140,12 +140,6 @@ def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files("frap_torch.report").joinpath("page.html").read_text("utf-8"))
     return template.render(title=title, subtitle=subtitle, sections=sections, version=__version__)
-
-
-def number(value: float, pattern: str = ".2f") -> str:
-    """A number for a table, or a dash for NaN."""
-    sign = "+" * pattern.startswith("+")
-    return "\N{EN DASH}" if math.isnan(value) else format(value, f"{sign}z{pattern.removeprefix(sign)}")
 
 
 def percent(rate: float) -> str:

@@ -16,7 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, StrMethodFormatter
 
-from frap_torch.errors import FrapError, did_you_mean
+from frap_torch.base.errors import FrapError, did_you_mean
 from frap_torch.report.fonts import families_for
 
 # The Okabe-Ito colours, which stay distinct for colour-blind readers.

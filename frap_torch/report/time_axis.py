@@ -15,25 +15,21 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from frap_torch.analysis.activity.window import COMMON_YEAR, DAY, Window
+from frap_torch.analysis.activity.window import COMMON_YEAR, Window
+from frap_torch.base.durations import DAY, exact_duration, whole_unit
 
-_UNITS = (("days", DAY), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 _CALENDARS = {"date": "Date", "clock": "Time of day", "day_of_year": "Time of year"}
 
 
 def interval_unit(attrs: Mapping[Any, Any]) -> tuple[str, float]:
     """The largest unit in which an interval is a whole number, and that number."""
-    seconds = attrs.get("interval_seconds")
-    if not seconds:
-        return "intervals", 1
-    name, size = next((unit for unit in _UNITS if seconds % unit[1] == 0), _UNITS[-1])
-    return name, seconds / size
+    unit, size = whole_unit(attrs.get("interval_seconds") or None)
+    return f"{unit}s", size
 
 
 def span_text(events: xr.DataArray, intervals: float) -> str:
     """A number of intervals as a time, such as "30 minutes"."""
-    unit, size = interval_unit(events.attrs)
-    return f"{intervals * size:,g} {unit.removesuffix('s') if intervals * size == 1 else unit}"
+    return exact_duration(intervals, events.attrs.get("interval_seconds"))
 
 
 def interval_edges(events: xr.DataArray) -> np.ndarray:

@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 
 from frap_torch.analysis.memory.assessment import Assessment
-from frap_torch.analysis.memory.scan.result import Scan
-from frap_torch.data.spreadsheet import write_csv
-from frap_torch.errors import FrapError, did_you_mean
-from frap_torch.files import atomic_write, user_path, write_text
-from frap_torch.inference.results.fit import Fit
+from frap_torch.base.errors import FrapError, did_you_mean
+from frap_torch.base.files import atomic_write, user_path, write_text
+from frap_torch.read.spreadsheet import write_csv
 from frap_torch.report.figure_files import figure_files
-from frap_torch.report.fit_page import fit_sections, page_of
-from frap_torch.report.material import gather
+from frap_torch.report.fit.material import gather
+from frap_torch.report.fit.sections import fit_sections, page_of
 from frap_torch.report.memory.scan_page import scan_page, scan_sections
 from frap_torch.report.options import ReportOptions
 from frap_torch.report.page import Section
+from frap_torch.results.fit import Fit
+from frap_torch.verdict.scanning import Scan
 
 
 def write_report(result: Any, path: str | os.PathLike[str], **options: Any) -> Path:

@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 
 from frap_torch.analysis.compare.dic import LEAST_DRAWS
-from frap_torch.errors import FrapError
-from frap_torch.inference.job import Job
-from frap_torch.inference.limits import GB, MAX_LATENTS, bytes_needed
-from frap_torch.inference.settings import Execution, Settings, completed, positive_number, whole_number
+from frap_torch.base.errors import FrapError
+from frap_torch.base.memory import GB
+from frap_torch.base.options import positive_number, whole_number
+from frap_torch.engines import engine_for
+from frap_torch.engines.exact.limits import MAX_LATENTS, bytes_needed
+from frap_torch.problem.problem import Problem
+from frap_torch.problem.settings import Execution, Settings, completed
 from frap_torch.study.truth import Truth, digest
 
 # Cells that differ in one of these lie side by side in a study. A folder refuses any other difference.
@@ -64,7 +67,9 @@ class Cell:
     def check(self) -> None:
         """Raise whatever a fit would about the priors, the length and the number of profiles."""
         events = np.resize([0, 1], (self.truth.series, 1, self.truth.length))
-        Job([events], replace(self.settings, draws=1, target_ess=None), self.priors, Execution(device="cpu"))
+        engine_for(
+            Problem([events], replace(self.settings, draws=1, target_ess=None), self.priors), Execution(device="cpu")
+        )
 
     @property
     def batch_size(self) -> int:

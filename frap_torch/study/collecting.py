@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 from frap_torch.study.cell import AXES, METHOD_AXES, batches
 from frap_torch.study.store import CELL_FILE, CellFolder
 

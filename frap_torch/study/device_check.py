@@ -17,16 +17,19 @@ import xarray as xr
 from scipy.stats import rankdata
 
 from frap_torch.analysis.prediction.likelihood import log_likelihood
-from frap_torch.errors import FrapError
-from frap_torch.inference.cores.budget import thread_count
-from frap_torch.inference.job import Job
-from frap_torch.inference.results.diagnostics import scalars
-from frap_torch.inference.running.runner import Rule, run_job
-from frap_torch.inference.settings import Execution, Settings, positive_number, whole_number
-from frap_torch.inference.simulate import simulate
+from frap_torch.base.cores.budget import thread_count
+from frap_torch.base.errors import FrapError
+from frap_torch.base.options import positive_number, whole_number
+from frap_torch.base.progress import tracked
+from frap_torch.engines.exact.engine import ExactEngine
+from frap_torch.engines.exact.job import Job
+from frap_torch.engines.exact.runner import Rule
+from frap_torch.engines.exact.sampler.loop import Run
 from frap_torch.model.noise import NOISES
-from frap_torch.progress import tracked
-from frap_torch.sampler.loop import Run
+from frap_torch.problem.problem import Problem
+from frap_torch.problem.settings import Execution, Settings
+from frap_torch.problem.simulation import simulate
+from frap_torch.results.diagnostics import scalars
 
 CPU = torch.device("cpu")
 LARGEST_GAP = 5.0  # standard errors; of about a hundred differences, chance takes one this far in under 1% of runs
@@ -79,7 +82,7 @@ class DeviceCheck:
                 yield Outcome(name, False, f"{type(error).__name__}: {error}")
 
     def _fit(self, settings: Settings, execution: Execution, finished: Rule | None = None) -> xr.Dataset:
-        (fit,) = run_job(Job([self._events], settings, None, execution), finished)
+        (fit,) = ExactEngine(Problem([self._events], settings), execution, finished).fits()
         if fit.partial:
             raise KeyboardInterrupt
         return fit.posterior
@@ -124,7 +127,7 @@ class DeviceCheck:
         """An iteration of one batch by the wall clock, with one thread. None if it does not fit in memory."""
         with suppress(FrapError, torch.OutOfMemoryError), thread_count(1):
             events = simulate(hurst=0.75, prob=0.3, series=series, **TIMED)
-            run = Run(Job([events], Settings(warmup=WARMUP, draws=1), None, Execution(device=device)).start(), 1)
+            run = Run(Job(Problem([events], Settings(warmup=WARMUP, draws=1)), Execution(device=device)).start(), 1)
             for _ in range(WARMUP):
                 run.step()
             start, count = _clock(device), 0

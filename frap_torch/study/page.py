@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from frap_torch.inference.results.diagnostics import MAX_RHAT, MIN_ESS
+from frap_torch.results.diagnostics import MAX_RHAT, MIN_ESS
 from frap_torch.study.collecting import Study
 from frap_torch.study.comparing import KEYS, MANY_REPLICATES
 

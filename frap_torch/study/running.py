@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from frap_torch.analysis.compare.dic import estimate_dic
-from frap_torch.errors import FrapError
-from frap_torch.inference.job import Job
-from frap_torch.inference.running.runner import run_job
-from frap_torch.inference.settings import Execution
+from frap_torch.base.errors import FrapError
+from frap_torch.engines import engine_for
+from frap_torch.problem.problem import Problem
+from frap_torch.problem.settings import Execution
 from frap_torch.study.cell import Cell, batches
 from frap_torch.study.scores import score
 from frap_torch.study.store import CellFolder
@@ -58,11 +58,11 @@ def _run_batch(cell: Cell, numbers: range, folder: CellFolder, execution: Execut
     data_sets = [truth.draw(number) for number in numbers]
     settings = replace(cell.settings, seed=truth.seed_for("chains", numbers.start))
     try:
-        job = Job([data.events for data in data_sets], settings, cell.priors, execution)
+        job = engine_for(Problem([data.events for data in data_sets], settings, cell.priors), execution)
     except FrapError as error:
         advice = " In a study, lower batch_gb." if len(numbers) > 1 else ""
         raise FrapError(f"{error}{advice}") from error
-    fits, rows = run_job(job), []
+    fits, rows = job.fits(), []
     if fits[0].partial:
         raise KeyboardInterrupt
     for number, data, fit in zip(numbers, data_sets, fits, strict=True):

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import ndtr
 
-from frap_torch.inference.results.diagnostics import ess, rhat
-from frap_torch.inference.results.fit import Fit
+from frap_torch.results.diagnostics import ess, rhat
+from frap_torch.results.fit import Fit
 from frap_torch.study.truth import DataSet, Truth
 
 DRAW = ("chain", "draw")

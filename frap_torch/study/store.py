@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from frap_torch import __version__
-from frap_torch.errors import FrapError
-from frap_torch.files import write_text
-from frap_torch.inference.identity import differences
-from frap_torch.inference.settings import completed
+from frap_torch.base.errors import FrapError
+from frap_torch.base.files import write_text
+from frap_torch.base.version import __version__
+from frap_torch.problem.identity import differences
+from frap_torch.problem.settings import completed
 from frap_torch.study.truth import digest
 
 FORMAT_VERSION = 1

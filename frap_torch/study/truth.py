@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import softmax
 
-from frap_torch.errors import FrapError
-from frap_torch.inference.limits import MAX_LENGTH
-from frap_torch.inference.settings import positive_number, whole_number
-from frap_torch.inference.simulate import simulate
+from frap_torch.base.errors import FrapError
+from frap_torch.base.options import positive_number, whole_number
+from frap_torch.problem.problem import MAX_LENGTH
+from frap_torch.problem.simulation import simulate
 
 LEANING = 3.0  # the mean log odds by which a series favours the profile that it is labelled with
 

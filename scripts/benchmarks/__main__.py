@@ -15,7 +15,7 @@ from unittest import mock
 from benchmarks import against, cases, commands, cores, gibbs, pyro_nuts, scaling
 
 import frap_torch as ft
-from frap_torch.inference.results.diagnostics import MIN_ESS
+from frap_torch.results.diagnostics import MIN_ESS
 
 BATCHES = {4: 6000, 64: 600}  # chains, and draws for each
 NUTS_SECONDS = {  # of sampling, for each case and each way of writing the model
@@ -123,7 +123,7 @@ def quantiles() -> None:
     found |= {"8 rare series": (rare, "fgn"), "10 x 180, layered": cases.beside_nuts()["layered"][:2]}
     for name, (events, noise) in found.items():
         samplers = [gibbs.Sampler(events, noise=noise, warmup=200, draws=800)]
-        with mock.patch("frap_torch.sampler.pace.quantiles_pay", return_value=True):
+        with mock.patch("frap_torch.engines.exact.sampler.pace.quantiles_pay", return_value=True):
             samplers.append(gibbs.Sampler(events, noise=noise, warmup=200, draws=400))
         gibbs.take_turns(samplers)
         usual, forced = (one.fit().summary("hurst")["ess_bulk"].median() / one.seconds for one in samplers)

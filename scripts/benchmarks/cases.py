@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import frap_torch as ft
-from frap_torch.inference.results.diagnostics import ess
+from frap_torch.results.diagnostics import ess
 from frap_torch.study.functions import case1, f1
 
 SINE = np.diff(f1(np.arange(91))) / 0.1  # tau = 0.1

@@ -10,11 +10,12 @@ import numpy as np
 import torch
 from benchmarks.cases import Measurement
 
-from frap_torch.inference.job import Job
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.running.assembly import label_results
-from frap_torch.inference.settings import Execution, Settings
-from frap_torch.sampler.loop import Run
+from frap_torch.engines.assembly import label_results
+from frap_torch.engines.exact.job import Job
+from frap_torch.engines.exact.sampler.loop import Run
+from frap_torch.problem.problem import Problem
+from frap_torch.problem.settings import Execution, Settings
+from frap_torch.results.fit import Fit
 
 TURNS = 20
 IRREDUCIBLE = {
@@ -29,7 +30,7 @@ class Sampler:
 
     @torch.inference_mode()
     def __init__(self, events: np.ndarray, covariates: Any = None, groups: Any = None, **settings: Any) -> None:
-        self._job = Job([events], Settings(**settings), None, Execution(device="cpu"), covariates, groups)
+        self._job = Job(Problem([events], Settings(**settings), None, covariates, groups), Execution(device="cpu"))
         self._run, self.seconds = Run(self._job.start(), self._job.settings.draws), 0.0
         for _ in range(self._job.settings.warmup):
             self._run.step()
@@ -46,7 +47,8 @@ class Sampler:
 
     def fit(self) -> Fit:
         """The draws so far, labelled."""
-        return label_results(self._job, self._run, partial=False)[0]
+        job = self._job
+        return label_results(job.problem, job.outcome(self._run.draws(), self._run.thin), job.execution)[0]
 
     def measurement(self) -> Measurement:
         """The draws so far."""

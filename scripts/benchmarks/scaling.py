@@ -15,8 +15,9 @@ from benchmarks.cases import Case, with_effects
 from benchmarks.gibbs import Sampler
 
 import frap_torch as ft
-from frap_torch.inference.job import Job
-from frap_torch.inference.settings import Execution, Settings
+from frap_torch.engines.exact.job import Job
+from frap_torch.problem.problem import Problem
+from frap_torch.problem.settings import Execution, Settings
 
 STEPS = {  # (series, replicate, interval), and ten times one of them
     "replicates": ((1, 100, 180), (1, 1000, 180)),
@@ -41,7 +42,9 @@ def cost(model: str, shape: tuple[int, int, int]) -> tuple[float, float, float]:
         events = ft.simulate(hurst=0.75, prob=0.3, series=series, replicates=replicates, length=length)
         case = Case(events.to_numpy(), model)
     before, start = psutil.Process().memory_info().rss, time.process_time()
-    Job([case.events], Settings(noise=case.noise), None, Execution(device="cpu"), case.covariates, case.groups).start()
+    Job(
+        Problem([case.events], Settings(noise=case.noise), None, case.covariates, case.groups), Execution(device="cpu")
+    ).start()
     set_up = time.process_time() - start
     iteration = Sampler(**case._asdict(), warmup=48, draws=96).advance().seconds / 96
     return set_up, 1e3 * iteration, (peak_memory() - before) / 1e6

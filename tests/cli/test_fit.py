@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import frap_torch as ft
-from frap_torch.data.layouts.matrix import write_matrix
-from frap_torch.sampler.loop import Run
+from frap_torch.engines.exact.sampler.loop import Run
+from frap_torch.read.layouts.matrix import write_matrix
 
 SAMPLING = ["sampler.warmup=6", "sampler.draws=8", "sampler.chains=2", "sampler.max_iterations=16", "basis_size=1"]
 FIT = ["fit", "data.path=events.csv", *SAMPLING, "report.html=false", "cores=1"]

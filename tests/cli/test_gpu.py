@@ -1,8 +1,8 @@
 import pytest
 import torch
 
+from frap_torch.engines.exact.sampler.chains import Chains
 from frap_torch.model.noise import NOISES
-from frap_torch.sampler.chains import Chains
 from frap_torch.study import device_check
 from frap_torch.study.device_check import CPU, DeviceCheck
 
@@ -25,7 +25,7 @@ def test_an_error_fails_its_row_and_the_command(frap, monkeypatch):
     def broken(*arguments, **options):
         raise RuntimeError("a kernel | failed\nto launch")
 
-    monkeypatch.setattr(device_check, "run_job", broken)
+    monkeypatch.setattr(device_check.ExactEngine, "fits", broken)
     status, output = frap("gpu", *SMALL, "series=100000000")
     assert status == 2
     assert r"| Resuming | FAILED | RuntimeError: a kernel \| failed to launch |" in output

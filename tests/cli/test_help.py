@@ -3,15 +3,15 @@ import shlex
 import pytest
 from hydra import compose, initialize_config_dir
 
+from frap_torch.base.options import declared
 from frap_torch.cli.main import TASKS, main
 from frap_torch.cli.options import plain
 from frap_torch.cli.parsing.arguments import CONF, for_hydra
 from frap_torch.cli.parsing.help import EXAMPLES, task_help
 from frap_torch.cli.parsing.meanings import declared_texts, settings_of
-from frap_torch.data.example import EXAMPLES as DATA_SETS
-from frap_torch.data.options import Declared
-from frap_torch.inference.options import declared
-from frap_torch.inference.settings import Execution, Settings
+from frap_torch.problem.settings import Execution, Settings
+from frap_torch.read.examples.bundled import EXAMPLES as DATA_SETS
+from frap_torch.read.options import Declared
 
 
 def configured(task, overrides=()):

@@ -96,7 +96,7 @@ def test_advice_is_spelled_as_it_is_typed(frap, tmp_path, options, message):
 
 
 def test_a_window_too_long_to_fit_is_refused_before_the_events_are_made(frap, tmp_path, monkeypatch):
-    monkeypatch.setattr("frap_torch.data.time.binning.Windows.coverage", None)
+    monkeypatch.setattr("frap_torch.read.time.binning.Windows.coverage", None)
     (tmp_path / "calls.csv").write_text("time,species\n" + "".join(f"2024-05-0{day} 06:10,Wren\n" for day in "123"))
     status, text = frap("fit", "data.path=calls.csv", "data.interval=1ms", "data.length=1h", "data.start=06:00")
     assert status == 2

@@ -11,8 +11,8 @@ import torch
 
 import frap_torch as ft
 from frap_torch.cli import report
-from frap_torch.inference.results import archive
-from frap_torch.sampler.loop import Run
+from frap_torch.engines.exact.sampler.loop import Run
+from frap_torch.results import archive
 
 QUICK = ["sampler.warmup=4", "sampler.draws=8", "sampler.chains=1", "basis_size=1", "memory=false", "report.html=false"]
 FAILURES = {
@@ -87,3 +87,14 @@ def test_the_command_refuses_under_a_shells_ulimit(frap, monkeypatch):
     done = subprocess.run(["bash", "-c", line], capture_output=True, text=True)
     assert (done.returncode, "Traceback" in done.stderr) == (2, False)
     assert "ulimit" in done.stderr or "ran out of memory" in done.stderr  # a CUDA build of torch may not even load
+
+
+@pytest.mark.parametrize("name", FAILURES)
+def test_a_scan_that_runs_out_says_what_to_reduce(frap, monkeypatch, name):
+    allocate, place = FAILURES[name]
+    monkeypatch.setattr("frap_torch.verdict.scanning.weigh", lambda *batch: allocate())
+    words = f"{place} ran out of memory. Lower cores, scan fewer series at a time"
+    with pytest.raises(ft.FrapError, match=words):
+        ft.scan(ft.example_events("rivendell"), cores=1, progress=False)
+    status, output = frap("scan")
+    assert (status, words in output) == (2, True)

@@ -17,8 +17,8 @@ import xarray as xr
 from filelock import FileLock
 
 import frap_torch as ft
-from frap_torch.data.layouts.matrix import write_matrix
-from frap_torch.sampler.loop import Run
+from frap_torch.engines.exact.sampler.loop import Run
+from frap_torch.read.layouts.matrix import write_matrix
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and POSIX signals")
 
@@ -29,8 +29,8 @@ import frap_torch.cli.fit, frap_torch.cli.mixed, frap_torch.cli.study, h5netcdf,
 import torch.fx.experimental.symbolic_shapes  # or every command would load it, and SymPy, for its first prior
 from hydra.core.plugins import Plugins
 from frap_torch.cli.main import main
-from frap_torch.inference.running import cohorts
-from frap_torch.sampler.loop import Run
+from frap_torch.engines.exact import cohorts
+from frap_torch.engines.exact.sampler.loop import Run
 
 cohorts.difficulty = lambda values: cohorts.np.zeros(len(values), int)  # one batch, so an iteration has one number
 
@@ -226,7 +226,7 @@ def test_other_data_are_refused(frap, undisturbed, tmp_path):
     assert "data is 3 x 3 x 16 with" in outcome.output
 
 
-@pytest.mark.filterwarnings("ignore::frap_torch.errors.FrapWarning")
+@pytest.mark.filterwarnings("ignore::frap_torch.base.errors.FrapWarning")
 def test_ctrl_c_in_python_returns_the_draws_so_far(monkeypatch, tmp_path):
     events, step, handler = ft.simulate(hurst=0.7, length=16, replicates=3), Run.step, signal.getsignal(signal.SIGINT)
     options = {"chains": 2, "warmup": 10, "draws": 20, "progress": False, "device": "cpu"}

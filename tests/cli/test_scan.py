@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import frap_torch as ft
-from frap_torch.data.layouts.matrix import write_matrix
-from frap_torch.sampler.loop import Run
+from frap_torch.engines.exact.sampler.loop import Run
+from frap_torch.read.layouts.matrix import write_matrix
 from scripts.worlds import WORLDS
 
 BRIEF = ["sampler.warmup=2", "sampler.draws=4", "sampler.chains=1", "basis_size=4", "cores=1"]
@@ -62,14 +62,14 @@ def test_a_fit_may_follow_a_scan_of_the_same_events_into_its_folder(frap, tmp_pa
 
 def test_a_fit_uses_the_scan_that_was_run_and_keeps_it(frap, tmp_path, small, monkeypatch):
     assert frap("scan", small, "seed=5", "report.html=false", "out=first")[0] == 0
-    monkeypatch.setattr("frap_torch.analysis.memory.scan.result.weigh", None)
+    monkeypatch.setattr("frap_torch.verdict.scanning.weigh", None)
     fit = ["fit", small, *BRIEF, "report.html=false"]
     assert frap(*fit, "seed=5", "out=first")[0] == 0
     status, output = frap(*fit, "data.min_events=1", "scan=first")
     assert status == 0, output
     whole, part = (ft.load(tmp_path / name / "scan.nc") for name in ("first", "results"))
     assert (part.seed, list(part.table["bayes_factor"])) == (5, [whole.table["bayes_factor"].iloc[0]])
-    monkeypatch.setattr("frap_torch.analysis.memory.scan.planning.Planner.chances", None)
+    monkeypatch.setattr("frap_torch.verdict.planning.Planner.chances", None)
     assert frap("report", "report.html=false")[0] == 0
     for setting, words in (
         ("scan=nowhere", "There is no file"),

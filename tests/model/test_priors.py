@@ -7,7 +7,8 @@ from scipy import stats
 from frap_torch import FrapError, Priors
 from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import NOISES
-from frap_torch.model.priors import kernel_prior, noise_prior, with_defaults
+from frap_torch.model.priors import noise_prior, scale_prior
+from frap_torch.problem.priors import with_defaults
 
 
 def filled(**priors):
@@ -22,11 +23,15 @@ def test_default_memory_prior_is_standard_normal(noise):
     np.testing.assert_allclose(found, stats.norm.logpdf(x), rtol=0, atol=7 / 4096)
 
 
-def test_kernel_prior_includes_the_jacobian_of_the_log():
+def test_scale_prior_includes_the_jacobian_of_the_log():
     x = torch.tensor([[0.375, -2.0], [-1.25, 0.125]], dtype=torch.float64)
     expected = stats.gamma(2, scale=1 / 3).logpdf(x[:, 0].exp()) + x[:, 0].numpy()
     expected += stats.norm(np.log(0.2), 0.75).logpdf(x[:, 1])
-    np.testing.assert_allclose(kernel_prior(filled(amplitude=dist.Gamma(2.0, 3.0))).log_density(x), expected, atol=1e-6)
+    np.testing.assert_allclose(
+        scale_prior(filled(amplitude=dist.Gamma(2.0, 3.0)), ("amplitude", "length_scale")).log_density(x),
+        expected,
+        atol=1e-6,
+    )
 
 
 def test_values_outside_the_support_are_impossible():

@@ -8,9 +8,9 @@ import pytest
 from scipy.special import ndtr
 
 import frap_torch as ft
-from frap_torch.inference import settings
-from frap_torch.inference.identity import differences
-from frap_torch.inference.options import option
+from frap_torch.base.options import option
+from frap_torch.problem import settings
+from frap_torch.problem.identity import differences
 from frap_torch.study import cell
 from frap_torch.study.collecting import read_study
 from tests.support import surface

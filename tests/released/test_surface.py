@@ -1,6 +1,7 @@
 """A program written against a release keeps working. Additions are free."""
 
 import pytest
+from hydra.utils import get_object
 
 from tests.support import surface
 
@@ -46,3 +47,16 @@ def test_every_task_has_the_keys_and_choices_that_it_had(record):
 
 def test_cells_keep_their_folders_and_batches(record):
     assert surface.cells(record["cells"]) == record["cells"]
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        *("pyro.FractionalGaussianNoise", "pyro.sample_events", "pyro.sample_hurst", "pyro.sample_trend"),
+        *("cli.study.Plan", "cli.folders.sweep_record.Guard"),
+        *(f"study.functions.{name}" for name in ("f1", "f2", "f3", "f4", "f5", "case1", "case2")),
+    ],
+)
+def test_the_import_paths_that_a_release_showed_still_work(path):
+    """In its manual, or in a config that users may have copied."""
+    assert callable(get_object(f"frap_torch.{path}"))

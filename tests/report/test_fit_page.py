@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import frap_torch as ft
-from frap_torch.report import fit_page
-from frap_torch.report.findings import findings
-from frap_torch.report.material import UNRELIABLE, gather, outcome
+from frap_torch.report.fit import sections as fit_page
+from frap_torch.report.fit.findings import findings
+from frap_torch.report.fit.material import UNRELIABLE, gather, outcome
 from frap_torch.report.options import ReportOptions
 
 LEAN = {"predictive_draws": 200, "panels": 1, "exploration": False, "mmpp_states": None}

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import frap_torch as ft
-from frap_torch.report.described import Described, table_names
 from frap_torch.report.figure_files import drawn_numbers
-from frap_torch.report.findings import findings, misfit_text
-from frap_torch.report.material import gather
+from frap_torch.report.fit.described import Described, table_names
+from frap_torch.report.fit.findings import findings, misfit_text
+from frap_torch.report.fit.material import gather
 from frap_torch.report.options import ReportOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning", "ignore:Glyph")

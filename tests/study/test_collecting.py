@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from frap_torch.inference.settings import Settings
+from frap_torch.problem.settings import Settings
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell
 from frap_torch.study.collecting import read_study

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from frap_torch.inference.results.fit import load
-from frap_torch.inference.settings import Settings
+from frap_torch.problem.settings import Settings
+from frap_torch.results.fit import load
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell
 from frap_torch.study.running import run_cell

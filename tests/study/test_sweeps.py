@@ -9,10 +9,10 @@ import pytest
 import torch
 from hydra import compose, initialize_config_dir
 
+from frap_torch.base.errors import FrapError
 from frap_torch.cli import study as task
 from frap_torch.cli.launch import CONF, explain, from_launcher
-from frap_torch.errors import FrapError
-from frap_torch.study import running
+from frap_torch.engines.exact.engine import ExactEngine
 from frap_torch.study.collecting import read_study
 from frap_torch.study.comparing import published
 
@@ -131,14 +131,14 @@ def test_tag_keeps_sampler_settings_apart(study, tmp_path):
 
 
 def test_failed_and_missing_cells_are_listed_and_then_finished(study, tmp_path, monkeypatch):
-    run_job, troubles = running.run_job, [FrapError("No room."), None, KeyboardInterrupt()]
+    fits, troubles = ExactEngine.fits, [FrapError("No room."), None, KeyboardInterrupt()]
 
     def troubled(job):
         if troubles and (trouble := troubles.pop(0)):
             raise trouble
-        return run_job(job)
+        return fits(job)
 
-    monkeypatch.setattr(running, "run_job", troubled)
+    monkeypatch.setattr(ExactEngine, "fits", troubled)
     assert study("-m", "hurst=0.5,0.6,0.7,0.8")[0] == 130
     cells = read_study(tmp_path).cells
     assert cells["status"].tolist() == ["failed", "finished", "missing", "missing"]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from frap_torch.errors import FrapError
-from frap_torch.inference import limits
-from frap_torch.inference.settings import Settings
+from frap_torch.base.errors import FrapError
+from frap_torch.engines.exact import limits
+from frap_torch.problem.settings import Settings
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell, batches
 from frap_torch.study.truth import Truth, draw_weights

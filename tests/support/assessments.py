@@ -10,11 +10,11 @@ from scipy.special import expit
 
 import frap_torch as ft
 from frap_torch.analysis.memory.assessment import Assessment
-from frap_torch.analysis.memory.scan.weighing import weigh
-from frap_torch.analysis.memory.verdict import MemoryEvidence
-from frap_torch.inference.job import Job
-from frap_torch.inference.running.assembly import memory_prior
-from frap_torch.inference.settings import Execution, Settings
+from frap_torch.engines.assembly import memory_prior
+from frap_torch.problem.problem import Problem
+from frap_torch.problem.settings import Settings
+from frap_torch.verdict.rule import MemoryEvidence
+from frap_torch.verdict.weighing.batch import weigh
 
 # The mean and sd of logit H, and the long layer's share.
 POSTERIORS = {"long": (1.5, 0.2, 0.5), "not long": (0.0, 0.05, 0.5), "cannot tell": (0.5, 0.8, 0.5)}
@@ -35,8 +35,8 @@ def posterior(centre, sd, long_share, *, length=40, draws=500, seed=0, level=0.2
 
 @cache
 def _template():
-    job = Job([np.eye(2)], Settings(noise="layered"), None, Execution(device="cpu"))
-    return ft.Fit(xr.Dataset(), xr.DataArray(), job.described(), memory_prior(job), False)
+    problem = Problem([np.eye(2)], Settings(noise="layered"))
+    return ft.Fit(xr.Dataset(), xr.DataArray(), problem.described(), memory_prior(problem), False)
 
 
 def layered_fit(events, verdicts):
@@ -54,5 +54,5 @@ def assessment_of(events, fit, verdicts=None):
         verdict = None if weighed is None else next(remaining, None)
         return weighed if verdict is None else weighed._replace(evidence=MemoryEvidence(factors[verdict], 1.0, 1000))
 
-    with patch("frap_torch.analysis.memory.scan.result.weigh", lambda *batch: list(map(replaced, weigh(*batch)))):
+    with patch("frap_torch.verdict.scanning.weigh", lambda *batch: list(map(replaced, weigh(*batch)))):
         return Assessment(events, fit, ft.scan(events, progress=False, cores=1))

@@ -108,7 +108,9 @@ def mcse(draws):
 
 if __name__ == "__main__":
     noise, iterations, *species = sys.argv[1:]
-    table = pd.read_csv(Path(__file__).parents[2] / "frap_torch" / "data" / "rivendell_minutes.csv", index_col=[0, 1])
+    table = pd.read_csv(
+        Path(__file__).parents[2] / "frap_torch" / "read" / "examples" / "rivendell_minutes.csv", index_col=[0, 1]
+    )
     found = sample(np.stack([table.loc[name].to_numpy(float) for name in species]), noise, int(iterations))
     for variable, draws in found.items():
         print(

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+import xarray as xr
 from torch import Tensor
 
-from frap_torch.inference.covariates.predictors import spread_over
-from frap_torch.inference.results.averages import Averages
-from frap_torch.inference.results.fit import normal_cdf
+from frap_torch.events.covariates.predictors import spread_over
+from frap_torch.model.truncated import normal_cdf
+from frap_torch.results.averages import Averages
 
 
 @dataclass(frozen=True)
@@ -79,22 +80,21 @@ class _SiteEffects:
 
     def __init__(self, averages: Averages, layout: Layout) -> None:
         sites, predictors = layout.members[1:], averages.predictors
-        terms = {name: averages.covariate_term(name) for name in predictors.covariates}
-        values = {name: spread_over(x, averages.events)[0] for name, x in predictors.covariates.items()}
+        values: dict[str | None, xr.DataArray] = dict(predictors.covariates.items())
         if predictors.groups is not None:
-            terms[""], values[""] = averages.group_term(), spread_over(predictors.groups, averages.events)[0]
-        effects = np.zeros((averages.count, len(sites)))
-        for name, (draws, columns) in terms.items():
-            if all((values[name][site] == values[name][site][0, 0]).all() for site in sites):
-                effects += draws @ columns[:, sites.argmax(1), 0]
-        self._effects, self._sites = torch.from_numpy(effects).float(), torch.from_numpy(sites).float()
+            values[None] = predictors.groups
+        spread = {name: spread_over(x, averages.events)[0] for name, x in values.items()}
+        self._fixed = [name for name, x in spread.items() if all((x[site] == x[site][0, 0]).all() for site in sites)]
+        self._averages, self._sites = averages, torch.from_numpy(sites).float()
         self._dates = torch.from_numpy(layout.dates)
 
     def completed(self, daily: Tensor, mean: Tensor, draws: slice, window: Tensor) -> Tensor:
         """Rates (draw, site, date). Where a site was not recorded, it has the others' mean with its own effect."""
-        missing, effects, used = daily[0].isnan(), self._effects[draws], self._sites.sum(0)
+        missing, used = daily[0].isnan(), self._sites.sum(0)
         if not missing.any():
             return daily
+        addends = (self._averages.addend(name, draws)[:, self._sites.argmax(1), 0].float() for name in self._fixed)
+        effects = sum(addends, mean.new_zeros(len(mean), len(self._sites)))
         shared = (mean - (effects @ self._sites)[..., None]) * used[:, None]
         shared = (
             _summed(shared, self._dates, daily.shape[2], 1) / _summed(used, self._dates, daily.shape[2], 0)[:, None]

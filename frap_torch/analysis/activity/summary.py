@@ -13,12 +13,13 @@ import xarray as xr
 from frap_torch.analysis.activity.tables import COLUMNS, series_tables
 from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.analysis.posterior_draws import warn_unless_converged
-from frap_torch.errors import FrapError
-from frap_torch.inference.covariates.matching import listed
-from frap_torch.inference.results.by_series import map_series
-from frap_torch.inference.results.display import Display, Displayed, shape_text
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.results.series_labels import series_labels
+from frap_torch.base.errors import FrapError
+from frap_torch.base.words import quoted
+from frap_torch.events.series import series_labels
+from frap_torch.results.display import Display, Displayed, shape_text
+from frap_torch.results.fit import Fit
+from frap_torch.results.fitted import map_series
+from frap_torch.results.record import RunRecord
 
 SHARE = 0.1
 
@@ -48,6 +49,7 @@ class Activity(Displayed):
     responses: pd.DataFrame
     events: xr.DataArray
     onset_share: float
+    _record: RunRecord
 
     def _display(self) -> Display:
         found = {}
@@ -61,9 +63,9 @@ class Activity(Displayed):
             f"Onset and end are at {100 * self.onset_share:g}% of the peak rate, with 95% intervals."
             if found
             else "There are too few events for an onset, a peak or an end.",
-            f"The chains have not converged for {listed(failed)}. Do not quote those figures yet."
+            f"{self._record.failed} for {quoted(failed)}. Do not quote those figures yet."
             if len(failed)
-            else "The chains have converged.",
+            else f"{self._record.passed.capitalize()}.",
         ]
         landmarks = pd.DataFrame([found[key] for key in keys], pd.MultiIndex.from_tuples(keys)) if keys else None
         tables = ", ".join(name for name in COLUMNS if len(getattr(self, name)))
@@ -111,4 +113,4 @@ def activity_of(fit: Fit, share: float = SHARE) -> Activity:
         )
         for name, columns in COLUMNS.items()
     }
-    return Activity(**tables, events=fit.events, onset_share=share)
+    return Activity(**tables, events=fit.events, onset_share=share, _record=fit.record)

@@ -12,10 +12,10 @@ from frap_torch.analysis.activity.landmarks import Landmark, landmarks
 from frap_torch.analysis.activity.rates import Layout, block_sums, rates
 from frap_torch.analysis.activity.seasons import HALF_WEEK, seasons, weekly_means
 from frap_torch.analysis.activity.window import Window, day_text
-from frap_torch.analysis.series_axis import ratio
-from frap_torch.inference.covariates.matching import is_text
-from frap_torch.inference.results.averages import Averages, with_interval
-from frap_torch.inference.results.fit import Fit
+from frap_torch.events.covariates.matching import is_text
+from frap_torch.events.series import ratio
+from frap_torch.results.averages import Averages, with_interval
+from frap_torch.results.fit import Fit
 
 MOST_TIMES, MOST_BLOCKS, MOST_VALUES = 1500, 24, 21  # rows for a window, for a date, and for a covariate
 LEAST_EVENTS, LEAST_DAYS = 10, 14  # for an onset, a peak and an end

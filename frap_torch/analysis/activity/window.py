@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-MINUTE, HOUR, DAY = 60, 3600, 86_400
+from frap_torch.base.durations import DAY, HOUR, MINUTE, amount
+
 COMMON_YEAR = "2001-01-01"  # stands in where the data have no year; it has no 29 February
 _ROUND_SECONDS = np.array([1, 2, 5, 10, 15, 30, *(MINUTE * np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 360]))])
 
@@ -70,10 +71,10 @@ class Window:
         if self.kind in ("date", "day_of_year"):
             return day_text(pd.Timestamp(round(moment), unit="s"), year=self.kind == "date")
         if self.kind == "start":
-            return duration(moment, self.length * self.seconds)
+            return elapsed(moment, self.length * self.seconds)
         if self._size[1] != HOUR:
             moment = moment // self._size[1] * self._size[1]  # as a clock would show it
-        return f"{self.kind} {'-' if moment < 0 else '+'} {duration(abs(moment), self.length * self.seconds)}"
+        return f"{self.kind} {'-' if moment < 0 else '+'} {elapsed(abs(moment), self.length * self.seconds)}"
 
     def block_width(self, most: int) -> int:
         """The intervals in each of at most `most` blocks: a round time, if one is near."""
@@ -93,11 +94,12 @@ def fitting_unit(seconds: float) -> tuple[str, int]:
     return ("minutes", MINUTE) if seconds <= 12 * HOUR else ("hours", HOUR) if seconds <= 10 * DAY else ("days", DAY)
 
 
-def duration(seconds: float, span: float) -> str:
-    """A time, in the unit that suits a span of `span` seconds."""
+def elapsed(seconds: float, span: float) -> str:
+    """A time as a stopwatch would show it, in the unit that suits a span of `span` seconds."""
     name, size = fitting_unit(span)
-    short = {"seconds": "s", "minutes": "min", "hours": "h", "days": "days"}[name]
-    return f"{seconds / size:.1f} h" if name == "hours" else f"{math.floor(seconds / size):,} {short}"
+    if name == "hours":
+        return amount(seconds / size, "hour", short=True, decimals=1)
+    return amount(math.floor(seconds / size), name.removesuffix("s"), short=True, decimals=0)
 
 
 def clock_time(seconds: float, *, with_seconds: bool = False) -> str:

@@ -11,8 +11,8 @@ from scipy.stats import norm
 
 from frap_torch.analysis.posterior_draws import check_fit
 from frap_torch.analysis.prediction.forecast import forecast
-from frap_torch.analysis.series_axis import by_series, ratio, stacked
-from frap_torch.inference.results.fit import Fit
+from frap_torch.events.series import by_series, ratio, stacked
+from frap_torch.results.fit import Fit
 
 _MARGINAL = ("predicted", "observed", "difference", "chance_lower", "chance_upper")
 _BINNED = ("bin_predicted", "bin_observed", "bin_count")

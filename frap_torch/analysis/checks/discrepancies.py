@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from frap_torch.analysis.explore.dependence import lag_correlations
-from frap_torch.analysis.series_axis import ratio
+from frap_torch.events.series import ratio
 
 STATISTICS = {
     "rate": "event rate",

@@ -14,13 +14,13 @@ from frap_torch.analysis.checks.discrepancies import STATISTICS, discrepancies, 
 from frap_torch.analysis.explore.scales import choose_scales, window_probabilities
 from frap_torch.analysis.mmpp.fit import MMPPFit
 from frap_torch.analysis.posterior_draws import MeanDraws, check_fit, is_mixed, noise_draws, noise_of
-from frap_torch.analysis.series_axis import by_series, ratio, stacked
-from frap_torch.errors import FrapError
-from frap_torch.inference.results.by_series import map_series
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.settings import whole_number
+from frap_torch.base.errors import FrapError
+from frap_torch.base.options import whole_number
+from frap_torch.base.progress import tracked
+from frap_torch.events.series import by_series, ratio, stacked
 from frap_torch.model.covariance.circulant import draw_noise
-from frap_torch.progress import tracked
+from frap_torch.results.fit import Fit
+from frap_torch.results.fitted import map_series
 
 MISFIT_LEVEL = 0.01
 FEWEST_DRAWS = 200  # with fewer, no two-sided p-value can fall below MISFIT_LEVEL

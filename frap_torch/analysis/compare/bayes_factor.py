@@ -14,12 +14,12 @@ from scipy.integrate import trapezoid
 from scipy.stats import beta
 
 from frap_torch.analysis.posterior_draws import check_fit, is_mixed, noise_of, warn_unless_converged
-from frap_torch.analysis.series_axis import by_series
-from frap_torch.errors import FrapError
-from frap_torch.inference.events import with_series
-from frap_torch.inference.results.diagnostics import ess
-from frap_torch.inference.results.fit import Fit
-from frap_torch.progress import tracked
+from frap_torch.base.errors import FrapError
+from frap_torch.base.progress import tracked
+from frap_torch.events.arrays import with_series
+from frap_torch.events.series import by_series
+from frap_torch.results.diagnostics import ess
+from frap_torch.results.fit import Fit
 
 STRETCHES = 20  # the draws are cut into this many runs, taken as independent
 LEAST_VISITS = 5  # stretches that must reach each side of zero for the density there to be estimated

@@ -15,12 +15,13 @@ import xarray as xr
 from frap_torch.analysis.compare.dic import DRAWS, estimate_dic
 from frap_torch.analysis.mmpp.fit import MMPPFit
 from frap_torch.analysis.posterior_draws import is_mixed, noise_draws, noise_of
-from frap_torch.analysis.series_axis import stacked
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.results.display import Display, Displayed, shape_text
-from frap_torch.inference.results.fit import Fit
+from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.base.words import listed
+from frap_torch.events.series import stacked
 from frap_torch.model.noise import NOISES
 from frap_torch.model.noise.family import Memory, autocovariance
+from frap_torch.results.display import Display, Displayed, shape_text
+from frap_torch.results.fit import Fit
 
 MARGIN = 4.0  # a model is worse when it trails the best by this much, plus ERRORS Monte Carlo errors
 ERRORS = 2.0
@@ -29,7 +30,7 @@ FAVOURED, UNDECIDED, NOT_NEEDED, WORSE = "favoured", "cannot tell", "not needed"
 NO_VERDICT = "This does not say how far the dependence reaches: assess_memory, or frap fit, gives that verdict."
 COLUMNS = ["verdict", "criterion", "score", "mcse", "difference", "difference_mcse", "parameters", "reliable"]
 
-Model = Fit | MMPPFit
+Compared = Fit | MMPPFit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +44,7 @@ class Comparison(Displayed):
     """
 
     table: pd.DataFrame
-    fits: dict[Any, Model]
+    fits: dict[Any, Compared]
     conclusions: dict[str, str]
 
     @property
@@ -61,7 +62,7 @@ class Comparison(Displayed):
 
 
 def compare(
-    fits: Mapping[Any, Model], *, draws: int = DRAWS, seed: int = 0, device: str | torch.device = "auto"
+    fits: Mapping[Any, Compared], *, draws: int = DRAWS, seed: int = 0, device: str | torch.device = "auto"
 ) -> pd.DataFrame:
     """A table of the fits by name, best first. For several series it is indexed by (series, name).
 
@@ -84,7 +85,7 @@ def compare(
 
 
 def compare_fits(
-    fits: Mapping[Any, Model], *, draws: int = DRAWS, seed: int = 0, device: str | torch.device = "auto"
+    fits: Mapping[Any, Compared], *, draws: int = DRAWS, seed: int = 0, device: str | torch.device = "auto"
 ) -> Comparison:
     """`compare`, with the fits and the conclusions in words."""
     events = shared_events(fits)
@@ -102,7 +103,7 @@ def compare_fits(
     table = pd.concat(tables, names=["series"]) if by_series else tables["all"]
     if len(doubtful := table.index[~table["reliable"]].get_level_values(-1).unique()):
         message = (
-            f"Some scores of {listed(doubtful)} are not reliable: the chains have not converged, or "
+            f"Some scores of {_named(doubtful)} are not reliable: the chains have not converged, or "
             "the posterior mean is a poor summary. See the column `reliable`, and fit with target_ess=400."
         )
         warnings.warn(message, FrapWarning, stacklevel=3)
@@ -114,7 +115,7 @@ def shared_events(fits: Any) -> xr.DataArray:
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise FrapError("Give at least two fits by name, as in compare({'fgn': fit, 'ar1': other}).")
     for name, fit in fits.items():
-        if not isinstance(fit, Model):
+        if not isinstance(fit, Compared):
             raise FrapError(f"{name!r} is a {type(fit).__name__}. Give results of fit, fit_mixed or fit_mmpp.")
     labelled = [name for name, fit in fits.items() if "series" in fit.events.dims]
     first = labelled[0] if labelled else next(iter(fits))
@@ -128,7 +129,7 @@ def shared_events(fits: Any) -> xr.DataArray:
     return events
 
 
-def scored(fit: Model, draws: int, seed: int, device: str | torch.device) -> pd.DataFrame:
+def scored(fit: Compared, draws: int, seed: int, device: str | torch.device) -> pd.DataFrame:
     """A row for each series, or one for a mixed fit."""
     if isinstance(fit, MMPPFit):
         aic = 2 * fit.parameters - 2 * fit.log_likelihood.to_numpy().ravel()
@@ -178,16 +179,16 @@ def conclusion(table: pd.DataFrame) -> str:
     """One series' judged table in words."""
     names, best, second = table.index, table.iloc[0], table.iloc[1]
     if best["verdict"] == UNDECIDED:
-        text = f"The data cannot tell {listed(table.index[table['verdict'] == UNDECIDED])} apart."
+        text = f"The data cannot tell {_named(table.index[table['verdict'] == UNDECIDED])} apart."
     elif (table["verdict"] == NOT_NEEDED).any():
         text = (
-            f"The data favour {listed(names[:1])}: allowing for dependence does not improve the fit, "
+            f"The data favour {_named(names[:1])}: allowing for dependence does not improve the fit, "
             f"and any lag-1 correlation is within +-{WEAK_CORRELATION}."
         )
     else:
         meaning = f" ({kind_of_memory(best)})" if table["noise"].is_unique else ""
         text = (
-            f"The data favour {listed(names[:1])}{meaning}, ahead of {listed(names[1:2])} "
+            f"The data favour {_named(names[:1])}{meaning}, ahead of {_named(names[1:2])} "
             f"by {second['difference']:.1f} +- {second['difference_mcse']:.1f}."
         )
     leaders = table[table["verdict"].isin([FAVOURED, UNDECIDED])]
@@ -208,7 +209,6 @@ def kind_of_memory(row: pd.Series) -> str:
     return "no memory" if memory_of(row["noise"]) == "none" else "short memory"
 
 
-def listed(names: pd.Index) -> str:
+def _named(names: pd.Index) -> str:
     """Names as part of a sentence."""
-    words = [f"K = {name}" if names.name == "profiles" else str(name) for name in names]
-    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
+    return listed([f"K = {name}" if names.name == "profiles" else str(name) for name in names], len(names))

@@ -26,17 +26,16 @@ from frap_torch.analysis.posterior_draws import (
     warn_unless_converged,
 )
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work
-from frap_torch.analysis.series_axis import by_series, stacked
-from frap_torch.errors import FrapError
-from frap_torch.inference.devices import resolve_device
-from frap_torch.inference.results.averages import evenly_spaced
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.settings import whole_number
+from frap_torch.base.devices import make_generator, resolve_device
+from frap_torch.base.errors import FrapError
+from frap_torch.base.options import whole_number
+from frap_torch.base.progress import tracked
+from frap_torch.events.series import by_series, stacked
 from frap_torch.model.covariance.circulant import embedding_size, embedding_spectrum
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, estimate_log_likelihood, force_for
 from frap_torch.model.noise.family import Noise
-from frap_torch.progress import tracked
-from frap_torch.sampler.randomness import make_generator
+from frap_torch.results.averages import evenly_spaced
+from frap_torch.results.fit import Fit
 
 DRAWS = 256
 STRETCHES = 32  # the run is cut into this many parts, taken as independent, for the Monte Carlo error

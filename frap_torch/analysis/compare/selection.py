@@ -8,23 +8,23 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from frap_torch.analysis.compare.comparison import Comparison, Model, compare_fits
+from frap_torch.analysis.compare.comparison import Compared, Comparison, compare_fits
 from frap_torch.analysis.compare.dic import check_draws
 from frap_torch.analysis.mmpp.fit import fit_mmpp
 from frap_torch.analysis.posterior_draws import inherited_predictors, inherited_settings
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.dates import with_dates
-from frap_torch.inference.events import as_events
-from frap_torch.inference.identity import differences, identity
-from frap_torch.inference.job import Job
-from frap_torch.inference.keywords import NoiseKeywords, ProfilesKeywords
-from frap_torch.inference.options import chosen, spelled_out
-from frap_torch.inference.results.cautions import cautions
-from frap_torch.inference.results.fit import Fit, run_as
-from frap_torch.inference.running.runner import run_job
-from frap_torch.inference.settings import Execution, Settings, whole_number
+from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.base.options import chosen, spelled_out, whole_number
+from frap_torch.engines import engine_for
+from frap_torch.events.arrays import as_events
+from frap_torch.events.dates import with_dates
 from frap_torch.model.noise import compared_noises
-from frap_torch.model.priors import TERM_PRIORS, Priors
+from frap_torch.problem.identity import differences, identity
+from frap_torch.problem.keywords import NoiseKeywords, ProfilesKeywords
+from frap_torch.problem.priors import Priors, mean_scales
+from frap_torch.problem.problem import Problem
+from frap_torch.problem.settings import Execution, Settings
+from frap_torch.results.cautions import cautions
+from frap_torch.results.fit import Fit, run_as
 
 log = logging.getLogger("frap_torch")
 
@@ -53,7 +53,7 @@ def compare_noise(
     known = events if isinstance(events, Fit) else None
     events = with_dates(as_events(events) if known is None else known.events, dates)
     settings, execution = inherited_settings(known, options), chosen(Execution, options)
-    fits: dict[str, Model] = {}
+    fits: dict[str, Compared] = {}
     predictors = inherited_predictors(known, covariates, groups)
     if known is not None:
         check_same_trend(known, events, settings, priors, predictors)
@@ -104,21 +104,16 @@ def profile_counts(profiles: Any, series: int) -> list[int]:
 
 def check_same_trend(known: Fit, events: Any, settings: Settings, priors: Any, predictors: tuple[Any, Any]) -> None:
     """Refuse rivals whose trend prior differs from the given fit's: the difference would pass for one of noise."""
-    job = Job([events], settings, priors, Execution(device="cpu"), *predictors)
-    if job.predictors[0].describe() != known.predictors.describe():
+    job = engine_for(Problem([events], settings, priors, *predictors), Execution(device="cpu"))
+    if job.problem.predictors[0].describe() != known.predictors.describe():
         raise FrapError("The given fit has other covariates or groups than its rivals would have. Pass its events.")
     if difference := differences(
-        identity([known.events], {"season": known.model.season}), identity([events], {"season": job.settings.season})
+        identity([known.events], {"season": known.model.season}),
+        identity([events], {"season": job.problem.settings.season}),
     ):
         raise FrapError(f"The given fit has another season than its rivals would have: {difference}. Pass its events.")
-    wanted = job.described()
-    for name in (
-        "trend",
-        "basis_size",
-        "amplitude_prior",
-        "length_scale_prior",
-        *(f"{scale}_prior" for scale in TERM_PRIORS),
-    ):
+    wanted = job.problem.described()
+    for name in ("trend", "basis_size", *(f"{scale}_prior" for scale in mean_scales())):
         if wanted.get(name) != known.settings.get(name):
             raise FrapError(
                 f"The given fit has another {name.replace('_prior', ' prior')} than its rivals would have. "
@@ -136,10 +131,10 @@ def finished(
 ) -> Fit:
     """A complete fit, whose warnings name the setting that is varied. Ctrl-C stops the whole comparison."""
     label = f"{varied}={getattr(settings, varied)}"
-    job = Job([events], settings, priors, execution, *predictors)
-    check_draws(job.settings.chains * job.settings.draws)
+    job = engine_for(Problem([events], settings, priors, *predictors), execution)
+    check_draws(job.problem.settings.chains * job.problem.settings.draws)
     log.info("Fitting with %s.", label)
-    (result,) = run_job(job)
+    (result,) = job.fits()
     if result.partial:
         raise KeyboardInterrupt
     for message in cautions(result):

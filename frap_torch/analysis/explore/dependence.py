@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from frap_torch.analysis.series_axis import by_series, ratio, stacked
-from frap_torch.inference.events import as_events
-from frap_torch.inference.settings import whole_number
+from frap_torch.base.options import whole_number
+from frap_torch.events.arrays import as_events
+from frap_torch.events.series import by_series, ratio, stacked
 
 
 def distance_autocorrelation(events: Any, *, max_lag: int | None = None) -> xr.DataArray:

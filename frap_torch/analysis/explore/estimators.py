@@ -16,9 +16,9 @@ from scipy.special import gammaln, softmax
 
 from frap_torch.analysis.explore.dependence import pooled_power
 from frap_torch.analysis.explore.quasi_likelihood import maximise_quasi_likelihood
-from frap_torch.analysis.series_axis import by_series, ratio, stacked, whole_numbers
-from frap_torch.inference.events import as_events
-from frap_torch.inference.settings import whole_number
+from frap_torch.base.options import whole_number, whole_numbers
+from frap_torch.events.arrays import as_events
+from frap_torch.events.series import by_series, ratio, stacked
 
 _FEWEST_POINTS = 3
 _SMALLEST_WINDOW = 8

@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from frap_torch.analysis.series_axis import by_series, ratio, stacked, whole_numbers
-from frap_torch.errors import FrapError
-from frap_torch.inference.events import as_events
+from frap_torch.base.errors import FrapError
+from frap_torch.base.options import whole_numbers
+from frap_torch.events.arrays import as_events
+from frap_torch.events.series import by_series, ratio, stacked
 
 _PAPER_SCALES = (1, 2, 4, 9, 15, 30, 60, 90)
 

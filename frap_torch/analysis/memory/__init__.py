@@ -1,1 +1,1 @@
-"""The answer to "is it long memory?", from a fit with layered noise."""
+"""An assessment: a scan, beside a fit with layered noise."""

@@ -12,29 +12,31 @@ from typing import Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from frap_torch.analysis.memory.display import verdict_display
-from frap_torch.analysis.memory.scan.result import Scan, advice_on, findings_of, part_of, replicates_needed, scan_of
-from frap_torch.analysis.memory.scan.stored import groups_of, write_alone
-from frap_torch.analysis.memory.scan.subject import Subject
 from frap_torch.analysis.memory.table import memory_table
-from frap_torch.analysis.memory.verdict import has_enough_events
 from frap_torch.analysis.posterior_draws import inherited_predictors, inherited_settings
-from frap_torch.analysis.series_axis import stacked
-from frap_torch.errors import FrapWarning
-from frap_torch.inference.dates import with_dates
-from frap_torch.inference.events import as_events
-from frap_torch.inference.identity import differences, identity
-from frap_torch.inference.job import Job
-from frap_torch.inference.keywords import MemoryKeywords
-from frap_torch.inference.options import chosen, spelled_out
-from frap_torch.inference.results.cautions import cautions
-from frap_torch.inference.results.display import Display, Displayed, convergence_text
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.results.fit_display import model_text
-from frap_torch.inference.running.runner import run_job
-from frap_torch.inference.settings import Execution, Settings
+from frap_torch.base.errors import FrapWarning
+from frap_torch.base.options import chosen, spelled_out
+from frap_torch.engines import engine_for
+from frap_torch.engines.engine import Engine
+from frap_torch.events.arrays import as_events
+from frap_torch.events.dates import with_dates
+from frap_torch.events.series import stacked
 from frap_torch.model.noise.layered import LayeredNoise
-from frap_torch.model.priors import Priors, as_priors
+from frap_torch.problem.identity import differences, identity
+from frap_torch.problem.keywords import MemoryKeywords
+from frap_torch.problem.priors import Priors, as_priors
+from frap_torch.problem.problem import Problem
+from frap_torch.problem.settings import Execution, Settings
+from frap_torch.results.cautions import cautions
+from frap_torch.results.display import Display, Displayed
+from frap_torch.results.fit import Fit
+from frap_torch.results.fit_display import model_text
+from frap_torch.results.fitted import run_of
+from frap_torch.verdict.display import verdict_display
+from frap_torch.verdict.rule import has_enough_events
+from frap_torch.verdict.scanning import Scan, advice_on, findings_of, part_of, replicates_needed, scan_of
+from frap_torch.verdict.stored import groups_of, write_alone
+from frap_torch.verdict.subject import Subject
 
 # An assessment never inherits these.
 LAYERED: dict[str, Any] = {"noise": LayeredNoise.name, "profiles": None, "weight_scale": 1.0, "series_levels": False}
@@ -76,7 +78,7 @@ class Assessment(Displayed):
             lines = [
                 f"{'Partial fit' if self.fit.partial else 'Fit'} with {self.fit.model.label}. {model_text(self.fit)}"
             ]
-            lines += [convergence_text(diagnostics) + " The verdicts do not rest on this fit."]
+            lines += [self.fit.record.standing(run_of(self.fit)) + " The verdicts do not rest on this fit."]
         return verdict_display("Assessment of memory", self.events, table, [*lines, *advice_on(self.scan)])
 
 
@@ -94,14 +96,18 @@ class Assessor:
             self.subject.covariates,
             self.subject.groups,
         )
-        self.job = None if enough is None else Job([enough], self._settings, priors, execution, covariates, groups)
+        self.job = (
+            None
+            if enough is None
+            else engine_for(Problem([enough], self._settings, priors, covariates, groups), execution)
+        )
 
     @cached_property
     def scan(self) -> Scan:
         """Of all the series. It is run unless one was assigned."""
         return scan_of(self.subject, self._settings, self._execution)
 
-    def result(self, known: Fit | None, sample: Callable[[Job], Fit]) -> Assessment:
+    def result(self, known: Fit | None, sample: Callable[[Engine], Fit]) -> Assessment:
         """`sample` makes the layered fit, unless the `known` fit is that already."""
         scan = self.scan
         if self.job is None or (known is not None and is_result_of(known, self.job)):
@@ -142,10 +148,10 @@ def assess_memory(
     events = with_dates(as_events(events) if known is None else known.events, dates)
     settings = replace(inherited_settings(known, {**options, "season": season}), **LAYERED)
 
-    def sample(job: Job) -> Fit:
+    def sample(job: Engine) -> Fit:
         if known is not None and priors is None and options.get("trend") is None:
             _warn_of_lost_priors(known, job)
-        return run_job(job)[0]
+        return job.fits()[0]
 
     predictors = inherited_predictors(known, covariates, groups)
     assessor = Assessor(events, *predictors, settings, priors, execution)
@@ -167,9 +173,11 @@ def is_layered(fit: Fit) -> bool:
     return fit.settings["noise"] == LayeredNoise.name and not fit.model.mixed
 
 
-def is_result_of(fit: Fit, job: Job) -> bool:
+def is_result_of(fit: Fit, job: Engine) -> bool:
     """Whether a fit is what the job would make."""
-    return not fit.partial and not differences(identity([fit.events], fit.settings, fit.predictors), job.identity())
+    return not fit.partial and not differences(
+        identity([fit.events], fit.settings, fit.predictors), job.problem.identity()
+    )
 
 
 def memory_cautions(fit: Fit) -> list[str]:
@@ -177,8 +185,8 @@ def memory_cautions(fit: Fit) -> list[str]:
     return [f"In the assessment of memory: {message}" for message in cautions(fit)]
 
 
-def _warn_of_lost_priors(known: Fit, job: Job) -> None:
-    now = job.described()
+def _warn_of_lost_priors(known: Fit, job: Engine) -> None:
+    now = job.problem.described()
     lost = [name for name in now if name.endswith("_prior") and known.settings.get(name, now[name]) != now[name]]
     if lost:
         names = ", ".join(name.removesuffix("_prior") for name in lost)

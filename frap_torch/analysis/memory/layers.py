@@ -7,8 +7,8 @@ import torch
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from frap_torch.analysis.memory.scan.description import FAINT
 from frap_torch.model.noise.layered import LAYERS, LayeredNoise
+from frap_torch.verdict.description import FAINT
 
 BUSY = 0.9  # the quantile of a busy replicate's level, and one less that of a quiet one's
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from frap_torch.analysis.memory import wording
 from frap_torch.analysis.memory.layers import Layers
-from frap_torch.analysis.memory.scan.result import Scan, execution_of, replicates_needed
-from frap_torch.inference.results.diagnostics import separate_models
-from frap_torch.inference.results.fit import Fit, run_as
-from frap_torch.progress import tracked
+from frap_torch.base.progress import tracked
+from frap_torch.results.diagnostics import separate_models
+from frap_torch.results.fit import Fit, run_as
+from frap_torch.verdict import wording
+from frap_torch.verdict.scanning import Scan, execution_of, replicates_needed
 
 LAG, SURE = 10, 0.95  # the long layer's correlation is bounded at this lag, this surely
 COLUMNS = [  # and then the rest of the scan's

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from frap_torch.progress import tracked
+from frap_torch.base.progress import tracked
 
 Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 

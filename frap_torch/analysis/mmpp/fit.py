@@ -22,13 +22,12 @@ from torch import Tensor
 
 from frap_torch.analysis.mmpp.bfgs import minimise
 from frap_torch.analysis.mmpp.likelihood import Likelihood, interval_matrices, stationary
-from frap_torch.analysis.series_axis import by_series, ratio, stacked
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.events import as_events, from_model
-from frap_torch.inference.results.display import Display, Displayed, shape_text
-from frap_torch.inference.results.series_labels import series_labels
-from frap_torch.inference.settings import whole_number
-from frap_torch.progress import tracked
+from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.base.options import whole_number
+from frap_torch.base.progress import tracked
+from frap_torch.events.arrays import as_events, from_model
+from frap_torch.events.series import by_series, ratio, series_labels, stacked
+from frap_torch.results.display import Display, Displayed, shape_text
 
 # The maximum often lies at a rate of zero or infinity. Beyond these log rates the likelihood no longer changes.
 _LOG_LOWEST, _LOG_HIGHEST = -25.0, 7.0

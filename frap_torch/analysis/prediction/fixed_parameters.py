@@ -12,10 +12,10 @@ import torch
 import xarray as xr
 from torch import Tensor
 
-from frap_torch.errors import FrapError
-from frap_torch.inference.covariates.known_effects import known_term
+from frap_torch.base.errors import FrapError
 from frap_torch.model.noise import choose_noise
 from frap_torch.model.noise.family import Noise
+from frap_torch.problem.known_values import known_term
 
 ROW = ("replicate", "interval")
 EDGE = 1e-4  # how near a parameter may come to the ends of its range, where the covariance is singular

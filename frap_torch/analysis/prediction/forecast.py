@@ -15,18 +15,18 @@ from torch.nn.functional import pad
 from frap_torch.analysis.posterior_draws import MeanDraws, noise_draws, noise_of, warn_unless_converged
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work, line_up
 from frap_torch.analysis.prediction.new_predictors import for_new_replicates
-from frap_torch.analysis.series_axis import stacked
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.covariates.predictors import Predictors
-from frap_torch.inference.dates import replicate_dates, with_dates
-from frap_torch.inference.devices import resolve_device
-from frap_torch.inference.events import as_events, with_series
-from frap_torch.inference.results.averages import evenly_spaced
-from frap_torch.inference.results.fit import Fit
-from frap_torch.inference.settings import whole_number
+from frap_torch.base.devices import make_generator, resolve_device
+from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.base.options import whole_number
+from frap_torch.events.arrays import as_events, with_series
+from frap_torch.events.covariates.predictors import Predictors
+from frap_torch.events.dates import replicate_dates, with_dates
+from frap_torch.events.series import stacked
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, one_step_probabilities, slices
 from frap_torch.model.noise import all_variables
-from frap_torch.sampler.randomness import make_generator
+from frap_torch.results.averages import evenly_spaced
+from frap_torch.results.fit import Fit
+from frap_torch.results.fitted import needs_of
 
 LEAST_EFFECTIVE_DRAWS = 5
 
@@ -104,8 +104,9 @@ def forecast(
         layout, predictors = source.events, None
         if new is not None:
             new = with_dates(as_events(new), dates)
-            if source.model.season and replicate_dates(new) is None:
-                raise FrapError("The fit has a season. Give a date for each new replicate, with dates=.")
+            if "dates" in needs_of(source) and replicate_dates(new) is None:
+                has = "a season" if source.model.season else "a term of the date"
+                raise FrapError(f"The fit has {has}. Give a date for each new replicate, with dates=.")
             layout, predictors = for_new_replicates(source, new_events(source, new), new, covariates, groups)
         check_work(layout.size, draws * particles, "draws or particles")
         warn_unless_converged(source)

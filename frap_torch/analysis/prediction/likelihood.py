@@ -10,13 +10,12 @@ import torch
 import xarray as xr
 
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, line_up
-from frap_torch.errors import FrapWarning
-from frap_torch.inference.dates import with_dates
-from frap_torch.inference.devices import resolve_device
-from frap_torch.inference.events import as_events
-from frap_torch.inference.settings import whole_number
+from frap_torch.base.devices import make_generator, resolve_device
+from frap_torch.base.errors import FrapWarning
+from frap_torch.base.options import whole_number
+from frap_torch.events.arrays import as_events
+from frap_torch.events.dates import with_dates
 from frap_torch.model.likelihood.estimates import estimate_log_likelihood
-from frap_torch.sampler.randomness import make_generator
 
 RUNS = 16
 LARGEST_ERROR = 0.5  # beyond it, the correction of the log's bias and the error itself are in doubt

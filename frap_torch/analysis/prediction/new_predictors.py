@@ -7,11 +7,12 @@ from typing import Any
 
 import xarray as xr
 
-from frap_torch.errors import FrapError
-from frap_torch.inference.covariates.checking import counts, without_missing
-from frap_torch.inference.covariates.matching import is_text, listed, match_covariates, match_groups
-from frap_torch.inference.covariates.predictors import Predictors
-from frap_torch.inference.results.fit import Fit
+from frap_torch.base.errors import FrapError
+from frap_torch.base.words import quoted
+from frap_torch.events.covariates.checking import counts, without_missing
+from frap_torch.events.covariates.matching import is_text, match_covariates, match_groups
+from frap_torch.events.covariates.predictors import Predictors
+from frap_torch.results.fit import Fit
 
 
 def for_new_replicates(
@@ -28,7 +29,7 @@ def for_new_replicates(
                 matched[name] = values.reindex(interval=padded.get_index("interval"), fill_value=filler)
     if set(matched) != set(fit.covariates):
         raise FrapError(
-            f"The fit's covariates are {listed(fit.covariates, 20) or 'none'}. "
+            f"The fit's covariates are {quoted(fit.covariates, 20) or 'none'}. "
             "Give just those for the new replicates, with covariates=."
         )
     if groups is None and fit.groups is not None and fit.groups.name in padded.coords:
@@ -62,4 +63,4 @@ def _check_categories(name: str, values: xr.DataArray, fit: Fit) -> None:
     if is_text(values):
         known = counts(fit.covariates[name], fit.events).index
         if others := sorted(set(values.to_numpy().ravel()) - {"", *known}):
-            raise FrapError(f"The fit has seen no {listed(others)} in {name!r}. Use {listed(known, 20)}.")
+            raise FrapError(f"The fit has seen no {quoted(others)} in {name!r}. Use {quoted(known, 20)}.")

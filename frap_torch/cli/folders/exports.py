@@ -17,12 +17,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.base.files import write_text
 from frap_torch.cli.folders import unrecorded
 from frap_torch.cli.folders.locks import locked
 from frap_torch.cli.folders.origins import Origin
-from frap_torch.data.spreadsheet import write_csv
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.files import write_text
+from frap_torch.read.spreadsheet import write_csv
 
 FORMAT_VERSION = 2  # 1 has only the `data` and the `source` of an origin
 UNFINISHED = ""  # in place of a checksum, while the file is being replaced

@@ -11,18 +11,18 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from frap_torch.analysis.memory.assessment import LAYERED, Assessment, Assessor, is_layered, with_enough_events
-from frap_torch.analysis.memory.scan.result import scan_of
-from frap_torch.analysis.memory.scan.subject import Subject
+from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.cli.folders.stored_fit import CHECKPOINT, FIT, other_labels, stored_result
 from frap_torch.cli.folders.stored_scan import stored_scan
 from frap_torch.cli.inputs import Inputs
 from frap_torch.cli.options import execution_from, priors_from, settings_from
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.covariates.checking import checked_predictors
-from frap_torch.inference.identity import differences, identity
-from frap_torch.inference.job import Job
-from frap_torch.inference.results.fit import Fit, load
-from frap_torch.inference.settings import Settings, season_choice
+from frap_torch.engines.engine import Engine
+from frap_torch.events.covariates.checking import checked_predictors
+from frap_torch.problem.identity import differences, identity
+from frap_torch.problem.settings import Settings, season_choice
+from frap_torch.results.fit import Fit, load
+from frap_torch.verdict.scanning import scan_of
+from frap_torch.verdict.subject import Subject
 
 log = logging.getLogger("frap_torch")
 
@@ -38,7 +38,13 @@ def assessor_for(inputs: Inputs, folder: Path, cfg: DictConfig) -> Assessor:
     """That of the config. Under `auto`, a layered fit that was begun in the folder without a season is kept."""
     assessor = _assessor(inputs, folder, cfg, season_choice("memory_season", cfg.memory_season))
     begun = any((folder / name).exists() for name in (FIT, CHECKPOINT))
-    if begun and cfg.memory_season == "auto" and not cfg.fresh and assessor.job and assessor.job.settings.season:
+    if (
+        begun
+        and cfg.memory_season == "auto"
+        and not cfg.fresh
+        and assessor.job
+        and assessor.job.problem.settings.season
+    ):
         with suppress(FrapError):
             kept = _assessor(inputs, folder, cfg, False)
             assert kept.job is not None
@@ -48,7 +54,7 @@ def assessor_for(inputs: Inputs, folder: Path, cfg: DictConfig) -> Assessor:
     return assessor
 
 
-def job_stored_in(folder: Path, inputs: Inputs, cfg: DictConfig) -> Job | None:
+def job_stored_in(folder: Path, inputs: Inputs, cfg: DictConfig) -> Engine | None:
     """The config's layered job, with or without a season, if the folder holds its fit."""
     for season in (True, False) if (folder / FIT).exists() else ():
         with suppress(FrapError):

@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import FileLock, SoftFileLease, Timeout
 
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 
 log = logging.getLogger("frap_torch")
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from frap_torch.inference.covariates.predictors import Predictors
-from frap_torch.inference.identity import identity
-from frap_torch.inference.results.fit import Fit
+from frap_torch.events.covariates.predictors import Predictors
+from frap_torch.problem.identity import identity
+from frap_torch.results.fit import Fit
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from omegaconf import DictConfig
 
+from frap_torch.base.errors import FrapError
 from frap_torch.cli.folders.exports import Exports, figures_folder, held, tasks_in
 from frap_torch.cli.folders.locks import claimed
 from frap_torch.cli.folders.origins import Origin
 from frap_torch.cli.folders.stored_fit import CHECKPOINT, FIT, stored_result, with_present_reading
-from frap_torch.errors import FrapError
-from frap_torch.inference.job import Job
-from frap_torch.inference.results.fit import Fit
+from frap_torch.engines.engine import Engine
+from frap_torch.results.fit import Fit
 
 log = logging.getLogger("frap_torch")
 
@@ -62,7 +62,7 @@ def _offering_a_fresh_start(out: Path) -> Iterator[None]:
 def prepared(
     out: Path,
     inputs: Origin,
-    jobs: Mapping[Path, Job],
+    jobs: Mapping[Path, Engine],
     outputs: Sequence[Outputs],
     *,
     fresh: bool,

@@ -13,18 +13,18 @@ import pandas as pd
 import xarray as xr
 from omegaconf import DictConfig
 
+from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.cli.folders.origins import plain_attributes
 from frap_torch.cli.inputs import Inputs
 from frap_torch.cli.options import execution_from, priors_from, settings_from
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.inference.identity import differences, identity
-from frap_torch.inference.job import Job
-from frap_torch.inference.results.cautions import cautions
-from frap_torch.inference.results.fit import Fit, load, run_as
-from frap_torch.inference.results.storage import further_groups
-from frap_torch.inference.running.checkpoint import read_checkpoint
-from frap_torch.inference.running.runner import run_job
-from frap_torch.inference.settings import Settings
+from frap_torch.engines import engine_for
+from frap_torch.engines.engine import Engine
+from frap_torch.problem.identity import differences, identity
+from frap_torch.problem.problem import Problem
+from frap_torch.problem.settings import Settings
+from frap_torch.results.cautions import cautions
+from frap_torch.results.fit import Fit, load, run_as
+from frap_torch.results.storage import further_groups
 
 log = logging.getLogger("frap_torch")
 
@@ -39,21 +39,21 @@ def with_cautions(result: Fit) -> Fit:
     return result
 
 
-def job_in_folder(inputs: Inputs, folder: Path, cfg: DictConfig, changes: dict[str, Any]) -> Job:
+def job_in_folder(inputs: Inputs, folder: Path, cfg: DictConfig, changes: dict[str, Any]) -> Engine:
     """The job that the config describes, with `changes` to its settings, and its checkpoint in the folder."""
     settings, execution = Settings(**settings_from(cfg) | changes), execution_from(cfg, folder / CHECKPOINT)
-    return Job([inputs.events], settings, priors_from(cfg), execution, inputs.covariates, inputs.groups)
+    return engine_for(Problem([inputs.events], settings, priors_from(cfg), inputs.covariates, inputs.groups), execution)
 
 
-def stored_result(job: Job, folder: Path) -> Fit | None:
+def stored_result(job: Engine, folder: Path) -> Fit | None:
     """The job's fit, if it is finished. Refuses a folder that holds another job's fit or checkpoint."""
     path = folder / FIT
     if not path.exists():
-        read_checkpoint(folder / CHECKPOINT, job.identity() | {"device": job.device.type})
+        job.has_checkpoint()
         return None
     result = run_as(load(path), job.execution)
-    difference = differences(identity([result.events], result.settings, result.predictors), job.identity())
-    difference = difference or other_labels(result.events, job.inputs[0])
+    difference = differences(identity([result.events], result.settings, result.predictors), job.problem.identity())
+    difference = difference or other_labels(result.events, job.problem.inputs[0])
     if difference or result.partial:
         raise FrapError(
             f"{path} holds another fit: {difference or 'it is partial'}. It was left as it is. Choose another out."
@@ -61,28 +61,28 @@ def stored_result(job: Job, folder: Path) -> Fit | None:
     return result
 
 
-def with_present_reading(stored: Fit, job: Job, folder: Path) -> Fit:
+def with_present_reading(stored: Fit, job: Engine, folder: Path) -> Fit:
     """The job's stored fit, with the account of how its events were read this time, in its file too.
 
     Another file, `min_confidence` or `recordings` can give the same events, and so the same draws.
     """
-    result = replace(stored, events=job.inputs[0])
+    result = replace(stored, events=job.problem.inputs[0])
     if plain_attributes(stored.events) != plain_attributes(result.events):
         result.save(folder / FIT, groups=further_groups(folder / FIT))
         log.info("The events of %s are unchanged, and it now says how they were read this time.", folder / FIT)
     return result
 
 
-def run_in_folder(job: Job, folder: Path, finished: Fit | None) -> Fit:
+def run_in_folder(job: Engine, folder: Path, finished: Fit | None) -> Fit:
     """The job's result, started or resumed unless it is `finished`, in a folder that this run has claimed."""
     path, checkpoint = folder / FIT, folder / CHECKPOINT
     if (result := finished or stored_result(job, folder)) is not None:  # another run may have ended before the claim
         log.info("%s already holds this fit.", path)
         with suppress(FrapError):  # a kill can leave this fit's checkpoint behind, but any other file stays
-            read_checkpoint(checkpoint, job.identity())
-            checkpoint.unlink(missing_ok=True)
+            if job.has_checkpoint(any_device=True):
+                checkpoint.unlink()
         return result
-    (result,) = run_job(job)
+    (result,) = job.fits()
     if result.partial:
         raise KeyboardInterrupt
     result.save(path)

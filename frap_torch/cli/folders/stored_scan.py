@@ -10,14 +10,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from frap_torch.analysis.memory.assessment import Assessment
-from frap_torch.analysis.memory.loading import load
-from frap_torch.analysis.memory.scan.result import Scan, part_of
-from frap_torch.analysis.memory.scan.subject import Subject
+from frap_torch.api import load
+from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.base.files import user_path
 from frap_torch.cli.folders.exports import Exports, exporting
 from frap_torch.cli.folders.origins import Origin, digest
-from frap_torch.errors import FrapError, FrapWarning
-from frap_torch.files import user_path
-from frap_torch.inference.settings import Execution
+from frap_torch.problem.settings import Execution
+from frap_torch.verdict.scanning import Scan, part_of
+from frap_torch.verdict.subject import Subject
 
 log = logging.getLogger("frap_torch")
 

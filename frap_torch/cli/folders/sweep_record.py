@@ -8,8 +8,8 @@ from typing import Any
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
+from frap_torch.base.errors import FrapError
 from frap_torch.cli.launch import Refusal
-from frap_torch.errors import FrapError
 
 MARKS = (__name__.encode(), b"usage: frap ")  # the file names this callback, and in release 0.1.0 holds the help
 

@@ -7,7 +7,7 @@ from functools import cache
 from hydra import compose
 from omegaconf import DictConfig
 
-from frap_torch.errors import FrapError, did_you_mean
+from frap_torch.base.errors import FrapError, did_you_mean
 
 SECTIONS = ("data", "covariates", "sampler", "priors", "report", "plan")
 

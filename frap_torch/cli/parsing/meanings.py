@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from frap_torch.cli.parsing.arguments import CONF, PACKAGE
 
-_FITS, _READER = "frap_torch.inference.settings", "frap_torch.data.options"
+_FITS, _READER = "frap_torch.problem.settings", "frap_torch.read.options"
 _DECLARED_IN = {"": _FITS, "sampler": _FITS, "data": _READER, "covariates": _READER}  # by section
 _OUT = "The folder for the results."
 _LINE = re.compile(r"( *)(?:- )?([\w@]+)(:)? *(.*?) *(?:# (.*))?")

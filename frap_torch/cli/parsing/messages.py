@@ -10,9 +10,9 @@ from hydra import initialize_config_dir
 from hydra.errors import ConfigCompositionException, HydraException, MissingConfigException, OverrideParseException
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 
+from frap_torch.base.errors import FrapError, did_you_mean
 from frap_torch.cli.parsing.arguments import CONF
 from frap_torch.cli.parsing.keys import settings_hint, unknown_key
-from frap_torch.errors import FrapError, did_you_mean
 
 EXPECTED = (FrapError, HydraException, OmegaConfBaseException, OSError)
 LAUNCHERS = ("joblib", "submitit")

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from frap_torch.data.options import OPTIONS
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
+from frap_torch.read.options import OPTIONS
 
 _ADVICE = re.compile(rf"(?<![^\s(])({'|'.join([*OPTIONS, 'path', 'columns'])})=(True|False|\['[^]]*'\]|'[\w./:+-]+')?")
 

@@ -18,7 +18,7 @@ from torch.nn.functional import pad
 from frap_torch.model.noise.family import Noise, StateSpace, autocovariance
 
 
-class Block(NamedTuple):
+class Innovations(NamedTuple):
     """With standard normal `e`: noise = readout @ state + factor @ e, and next state = decay * state + gain @ e."""
 
     readout: Tensor  # (batch, size, terms)
@@ -27,13 +27,13 @@ class Block(NamedTuple):
     gain: Tensor  # (batch, terms, size)
 
 
-def innovation_blocks(noise: Noise, values: Tensor, length: int, size: int) -> Iterator[Block]:
+def innovation_blocks(noise: Noise, values: Tensor, length: int, size: int) -> Iterator[Innovations]:
     """The blocks of `size` intervals that cover `length`, from a zero state. `values` is (batch, variable), float64."""
     steps = torch.arange(size, device=values.device)
     within = autocovariance(noise, values, size)[:, (steps[:, None] - steps).abs()]
     if length <= size:  # one block needs no state
         empty = within[..., :0]
-        yield Block(empty, torch.linalg.cholesky_ex(within).L, empty[:, 0], empty.mT)
+        yield Innovations(empty, torch.linalg.cholesky_ex(within).L, empty[:, 0], empty.mT)
         return
     explained = None  # covariance of the state
     for readout, forward, decay in _generators(noise.state_space(values, length), length, steps):
@@ -41,7 +41,7 @@ def innovation_blocks(noise: Noise, values: Tensor, length: int, size: int) -> I
         seen = readout @ explained
         factor = torch.linalg.cholesky_ex(within - seen @ readout.mT).L
         gain = torch.linalg.solve_triangular(factor, forward - seen * decay[:, None, :], upper=False).mT
-        yield Block(readout, factor, decay, gain)
+        yield Innovations(readout, factor, decay, gain)
         explained = torch.baddbmm(explained * decay[:, :, None] * decay[:, None, :], gain, gain.mT)
 
 

@@ -17,11 +17,10 @@ import torch
 from torch import Tensor
 from torch.special import log_ndtr
 
-from frap_torch.model.likelihood.chunks import chunk_particles
+from frap_torch.base.progress import tracked
 from frap_torch.model.likelihood.lookahead import guess_force
-from frap_torch.model.likelihood.particles import Step, run_filter
+from frap_torch.model.likelihood.particles import Step, chunk_particles, run_filter
 from frap_torch.model.noise.family import Noise, autocovariance
-from frap_torch.progress import tracked
 
 CHUNK_INTERVALS = 2**22  # replicates times intervals held at once
 CHUNK_FACTORS = 2**20  # sets of values times intervals held at once

@@ -16,7 +16,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 from torch.special import log_ndtr
 
-from frap_torch.model.covariance.innovations import Block, innovation_blocks
+from frap_torch.model.covariance.innovations import Innovations, innovation_blocks
 from frap_torch.model.noise.family import Noise
 from frap_torch.model.truncated import normal_above
 
@@ -24,6 +24,9 @@ BLOCK = 8  # intervals between resamplings
 CERTAIN = 9.0  # the margin of an unrecorded interval: Phi rounds to 1 there
 SMALLEST_LOG_PROBABILITY = math.log(1e-5)  # erfinv in float32 resolves a tail of this size into about 300 values
 ROOT_TWO = math.sqrt(2)
+CACHED_PARTICLES = 2**16  # they stay in a CPU's cache
+BYTES_PER_PARTICLE = 2**11  # at the peak; layered noise over 600 intervals takes 1,300
+GPU_SHARE = 1 / 4
 
 
 class Step(NamedTuple):
@@ -55,7 +58,7 @@ def run_filter(
     """
     dtype, device = torch.float64 if careful else torch.float32, mean.device
     exact = innovation_blocks(noise, values.cpu().double(), events.shape[-1], BLOCK)
-    blocks = [Block(*(part.to(device, dtype) for part in block)) for block in exact]
+    blocks = [Innovations(*(part.to(device, dtype) for part in block)) for block in exact]
     means, signs, forces = (in_blocks(x.to(dtype)) for x in (mean, (2 * events - 1).nan_to_num(0.0), force))
     points = sobol_points(particles).to(device, dtype)
     batch, replicates = events.shape[:2]
@@ -108,7 +111,7 @@ def careful_draw(signed_mean: Tensor, uniform: Tensor) -> tuple[Tensor, Tensor]:
     return log_ndtr(signed_mean), normal_above(-signed_mean, uniform.clamp(2**-53, 1 - 2**-53))
 
 
-def pulls(blocks: list[Block], forces: Tensor) -> list[Tensor]:
+def pulls(blocks: list[Innovations], forces: Tensor) -> list[Tensor]:
     """For each innovation, the sum of the later forces times its effect on their intervals."""
     later = forces.new_zeros(*blocks[0].decay.shape, forces.shape[-1])
     result = []
@@ -149,3 +152,14 @@ def in_blocks(values: Tensor) -> Tensor:
 def spread(values: Tensor) -> Tensor:
     """Add axes for runs and particles."""
     return values[..., None, None]
+
+
+def chunk_particles(device: torch.device) -> int:
+    """A GPU pays for each launch and not for the cache, so it takes what fits in a share of its memory.
+
+    Estimates depend on the chunks, so this goes by the card and never by what is free at the moment.
+    """
+    if device.type != "cuda":
+        return CACHED_PARTICLES
+    fitting = int(GPU_SHARE * torch.cuda.get_device_properties(device).total_memory / BYTES_PER_PARTICLE)
+    return max(CACHED_PARTICLES, fitting)

@@ -1,9 +1,8 @@
-"""The linear terms of the mean, as named blocks of one design."""
+"""The linear terms of the mean, as named runs of columns in one design."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,11 +10,11 @@ import torch
 from torch import Tensor
 
 GROUP_PRIORS = {"group_sd": (math.log(0.5), 1.0)}  # the mean and the sd of its log
-LEVELS = "levels"  # the block of a series' own level, a constant 1
+LEVELS = "levels"  # the run of a series' own level, a constant 1
 LEVEL_SD = 1.5  # of the prior on that
 
 
-class Block(NamedTuple):
+class Columns(NamedTuple):
     """Neighbouring columns whose effects are independent N(0, sd^2)."""
 
     name: str
@@ -32,29 +31,29 @@ class Design:
 
     by_interval: Tensor  # (batch, series, column, replicate, interval)
     by_replicate: Tensor  # (batch, series, column, replicate)
-    blocks: tuple[Block, ...]  # which divide the columns among them, in order
+    runs: tuple[Columns, ...]  # which divide the columns among them, in order
 
     @property
     def size(self) -> int:
         """The number of effects of a series."""
-        return sum(block.size for block in self.blocks)
+        return sum(run.size for run in self.runs)
 
     @property
     def scales(self) -> tuple[str, ...]:
         """The names of the learned scales, in the order of the sampler's `scales`."""
-        return tuple(dict.fromkeys(block.sd for block in self.blocks if isinstance(block.sd, str)))
+        return tuple(dict.fromkeys(run.sd for run in self.runs if isinstance(run.sd, str)))
 
     def place(self, name: str) -> slice | None:
-        """The columns of the block with this name, if there is one."""
+        """The columns of the run with this name, if there is one."""
         start = 0
-        for block in self.blocks:
-            if block.name == name:
-                return slice(start, start + block.size)
-            start += block.size
+        for run in self.runs:
+            if run.name == name:
+                return slice(start, start + run.size)
+            start += run.size
         return None
 
-    def __call__(self, values: Mapping[str, Tensor]) -> Tensor:
-        effects, varying = values["effects"].to(self.by_replicate.dtype).unsqueeze(2), self.by_interval.shape[2]
+    def __call__(self, effects: Tensor) -> Tensor:
+        effects, varying = effects.to(self.by_replicate.dtype).unsqueeze(2), self.by_interval.shape[2]
         mean = (effects[..., varying:] @ self.by_replicate).mT
         if varying:
             mean = mean + (effects[..., :varying] @ self.by_interval.flatten(3)).view(*mean.shape[:3], -1)

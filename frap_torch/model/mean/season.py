@@ -7,7 +7,6 @@ however the dates are spaced.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -30,7 +29,7 @@ class Precision(NamedTuple):
 
 @dataclass(frozen=True)
 class Season:
-    """The term, from `season` (batch, series, date)."""
+    """The basis, for `season` (batch, series, date)."""
 
     index: Tensor  # (replicate,): each one's date
     gaps: Tensor  # (date - 1,), float64: the days from each date to the next
@@ -38,7 +37,7 @@ class Season:
 
     @classmethod
     def on(cls, days: np.ndarray) -> Self:
-        """The term for replicates on these days, which count from any origin."""
+        """That of replicates on these days, which count from any origin."""
         distinct, index, counts = np.unique(days, return_inverse=True, return_counts=True)
         order = np.argsort(index, kind="stable")
         members = np.full((counts.max(), len(distinct)), len(days))
@@ -51,11 +50,11 @@ class Season:
         return self.members.shape[1]
 
     def to(self, device: torch.device) -> Season:
-        """The same term on another device."""
+        """The same on another device."""
         return Season(self.index.to(device), self.gaps.to(device), self.members.to(device))
 
-    def __call__(self, values: Mapping[str, Tensor]) -> Tensor:
-        return self.by_replicate(values["season"]).unsqueeze(-1)
+    def __call__(self, season: Tensor) -> Tensor:
+        return self.by_replicate(season).unsqueeze(-1)
 
     def by_replicate(self, values: Tensor) -> Tensor:
         """(..., date) -> (..., replicate)."""

@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 import torch
 from torch import Tensor
 
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 
 CPU = torch.device("cpu")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 from frap_torch.model.noise.ar1 import Autoregression
 from frap_torch.model.noise.family import Noise, Parameter
 from frap_torch.model.noise.fgn import FractionalNoise

@@ -22,7 +22,7 @@ from torch.distributions import Distribution
 from torch.distributions.transforms import AffineTransform, SigmoidTransform
 from torch.nn.functional import logsigmoid
 
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 
 POSITION_LIMIT = 8.0  # the sampler covers |position| < 8, which is 0.00034 < H < 0.99966
 Memory = Literal["none", "short", "long"]

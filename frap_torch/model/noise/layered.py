@@ -16,7 +16,7 @@ import pyro.distributions as dist
 import torch
 from torch import Tensor
 
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 from frap_torch.model.noise.ar1 import Autoregression
 from frap_torch.model.noise.family import Noise, Parameter, Part, StateSpace, check_range
 from frap_torch.model.noise.fgn import HURST, FractionalNoise

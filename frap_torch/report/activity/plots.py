@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from frap_torch.analysis.activity.summary import Activity
 from frap_torch.analysis.activity.window import Window
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 from frap_torch.report import style
 from frap_torch.report.activity.rows import pick, rows_of
 from frap_torch.report.time_axis import label_dates, label_time, plotted

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from frap_torch.analysis.activity.summary import Activity
-from frap_torch.errors import FrapError, did_you_mean
-from frap_torch.inference.covariates.matching import listed
-from frap_torch.inference.results.series_labels import series_labels
+from frap_torch.base.errors import FrapError, did_you_mean
+from frap_torch.base.words import quoted
+from frap_torch.events.series import series_labels
 
 
 def rows_of(activity: Any, table: str, series: str | None, site: str | None = None) -> pd.DataFrame:
@@ -37,5 +37,5 @@ def pick(argument: str, wanted: str | None, names: list[str]) -> str:
         return names[0]
     if wanted is None or wanted not in names:
         hint = did_you_mean(str(wanted), names)
-        raise FrapError(f"{argument}={wanted!r} does not pick one.{hint} Use one of {listed(names, 8)}.")
+        raise FrapError(f"{argument}={wanted!r} does not pick one.{hint} Use one of {quoted(names, 8)}.")
     return wanted

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from frap_torch.analysis.posterior_draws import check_fit
-from frap_torch.errors import FrapError
-from frap_torch.inference.covariates.matching import listed
-from frap_torch.inference.results.fit import Fit
+from frap_torch.base.errors import FrapError
+from frap_torch.base.words import quoted
 from frap_torch.report import style
+from frap_torch.results.fit import Fit
 
 
 def effects(fit: Fit, *, covariate: str | None = None, ax: Axes | None = None) -> Axes:
@@ -79,5 +79,5 @@ def of_kind(table: pd.DataFrame, kind: str) -> pd.DataFrame:
 def _one_of(table: pd.DataFrame, level: str, argument: str, wanted: str | None) -> pd.DataFrame:
     names = list(table.index.unique(level))
     if wanted not in names and not (wanted is None and len(names) == 1):
-        raise FrapError(f"{argument}={wanted!r} does not pick one. Use one of {listed(names, 8)}.")
+        raise FrapError(f"{argument}={wanted!r} does not pick one. Use one of {quoted(names, 8)}.")
     return table[table.index.get_level_values(level) == (names[0] if wanted is None else wanted)].droplevel(level)

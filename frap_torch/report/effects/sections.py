@@ -11,13 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from frap_torch.analysis.posterior_draws import noise_of
-from frap_torch.inference.covariates.matching import is_text
-from frap_torch.inference.results.fit import Fit
+from frap_torch.base.words import listed, number
+from frap_torch.events.covariates.matching import is_text
 from frap_torch.report import style
 from frap_torch.report.effects import plots
 from frap_torch.report.exploration import omitted_panels, series_with_panels
-from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, percent, picture
-from frap_torch.words import listed
+from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, percent, picture
+from frap_torch.results.fit import Fit
 
 COLUMNS = 3  # of small figures
 OPEN_ROWS = 6  # a longer table is folded

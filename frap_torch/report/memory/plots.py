@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 
 from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.analysis.memory.layers import Layers
-from frap_torch.analysis.memory.wording import unit_for
 from frap_torch.analysis.posterior_draws import noise_of
-from frap_torch.errors import FrapError
-from frap_torch.inference.results.diagnostics import separate_models
-from frap_torch.inference.results.fit import Fit
+from frap_torch.base.durations import rough_unit
+from frap_torch.base.errors import FrapError
 from frap_torch.model.noise.layered import LAYERS, LayeredNoise
 from frap_torch.report import style
+from frap_torch.results.diagnostics import separate_models
+from frap_torch.results.fit import Fit
 
 LOOKS = {
     "level": ("replicates' levels", style.ORANGE),
@@ -31,7 +31,7 @@ def correlation_by_layer(
     layers = Layers(fit.posterior if fit.model.mixed else style.one_series(fit.posterior, series))
     ax, lags = style.axes_or_new(ax), layers.lags(40)
     parts = layers.at(lags)
-    unit, size = unit_for(np.sqrt(lags[-1]), fit.events.attrs.get("interval_seconds"))
+    unit, size = rough_unit(np.sqrt(lags[-1]), fit.events.attrs.get("interval_seconds"))
     lags = lags / size
     curves = [("total", style.INK, parts.sum(1)), *((*LOOKS[name], parts[:, k]) for k, name in enumerate(LAYERS))]
     for label, colour, draws in curves:

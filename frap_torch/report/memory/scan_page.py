@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import pandas as pd
 
-from frap_torch.analysis.memory.scan.result import NOTHING_TO_PLAN, Scan, findings_of
-from frap_torch.analysis.memory.wording import duration
+from frap_torch.base.durations import duration
+from frap_torch.base.words import number
 from frap_torch.report.exploration import describe
 from frap_torch.report.memory.sections import QUESTION, answers, evidence_blocks, overview, verdict_tables
 from frap_torch.report.methods import scan_methods_section
-from frap_torch.report.page import Section, Table, Text, number, page_look, render
+from frap_torch.report.page import Section, Table, Text, page_look, render
+from frap_torch.verdict.scanning import NOTHING_TO_PLAN, Scan, findings_of
 
 TITLE = "Scan for long memory"
 

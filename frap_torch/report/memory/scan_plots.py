@@ -8,11 +8,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from frap_torch.analysis.memory.assessment import Assessment
-from frap_torch.analysis.memory.scan.result import Scan, findings_of
-from frap_torch.analysis.memory.verdict import AGAINST_LONG, CANNOT_TELL, FOR_LONG, LONG, NOT_LONG
-from frap_torch.analysis.memory.wording import unit_for
-from frap_torch.errors import FrapError, did_you_mean
+from frap_torch.base.durations import rough_unit
+from frap_torch.base.errors import FrapError, did_you_mean
 from frap_torch.report import style
+from frap_torch.verdict.rule import AGAINST_LONG, CANNOT_TELL, FOR_LONG, LONG, NOT_LONG
+from frap_torch.verdict.scanning import Scan, findings_of
 
 COLOURS = {LONG: style.BLUE, NOT_LONG: style.VERMILION, CANNOT_TELL: style.GREY}
 FACTORS = 0.02, 200.0  # the axis's ends, at which more extreme Bayes factors are drawn
@@ -30,7 +30,7 @@ def band_powers(
         raise FrapError(f"series={series!r} was not weighed.{did_you_mean(name, weighed)} Use one of: {known}.")
     ax, table = style.axes_or_new(ax), findings_of(scan).bands_of(name)
     table = table[np.isfinite(table["period"])]
-    unit, size = unit_for(float(table["period"].median()), scan.events.attrs.get("interval_seconds"))
+    unit, size = rough_unit(float(table["period"].median()), scan.events.attrs.get("interval_seconds"))
     period, power = table["period"] / size, table["power"]
     errors = [power - table["lower"], table["upper"] - power]
     ax.errorbar(period, power, errors, fmt="o", color=style.INK, markersize=3, linewidth=0.8, label="events")

@@ -8,11 +8,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from frap_torch.analysis.memory.assessment import Assessment
-from frap_torch.analysis.memory.display import by_verdict
-from frap_torch.analysis.memory.scan.planning import MULTIPLES
-from frap_torch.analysis.memory.scan.result import Scan, advice_on, findings_of
 from frap_torch.analysis.memory.table import LAG, SURE
-from frap_torch.analysis.memory.verdict import (
+from frap_torch.base.words import listed, number
+from frap_torch.model.noise.layered import LAYERS
+from frap_torch.report import style
+from frap_torch.report.memory import plots, scan_plots
+from frap_torch.report.memory.panels import shown_note, small_figures
+from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, picture
+from frap_torch.report.time_axis import interval_unit, span_text
+from frap_torch.verdict.display import by_verdict
+from frap_torch.verdict.planning import MULTIPLES
+from frap_torch.verdict.rule import (
     AGAINST_LONG,
     CANNOT_TELL,
     LEAST_EVENTS,
@@ -20,14 +26,8 @@ from frap_torch.analysis.memory.verdict import (
     NOT_LONG,
     TOO_FEW,
 )
-from frap_torch.analysis.memory.wording import factor_text
-from frap_torch.model.noise.layered import LAYERS
-from frap_torch.report import style
-from frap_torch.report.memory import plots, scan_plots
-from frap_torch.report.memory.panels import shown_note, small_figures
-from frap_torch.report.page import WIDTH, Block, Cell, Section, Table, Text, number, picture
-from frap_torch.report.time_axis import interval_unit, span_text
-from frap_torch.words import listed
+from frap_torch.verdict.scanning import Scan, advice_on, findings_of
+from frap_torch.verdict.wording import factor_text
 
 QUESTION = "Is it long memory?"
 SHOWN_ROWS = 20

@@ -4,7 +4,7 @@ from scipy import stats
 
 import frap_torch as ft
 from frap_torch.analysis.checks.calibration import calibrate, calibration
-from frap_torch.inference.events import as_events
+from frap_torch.events.arrays import as_events
 
 
 def test_a_small_case_worked_by_hand():

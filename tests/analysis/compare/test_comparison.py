@@ -11,7 +11,7 @@ from frap_torch.analysis.compare.comparison import conclusion, judge
 from frap_torch.analysis.compare.dic import controlled_mean
 
 QUICK = {"basis_size": 4, "warmup": 150, "draws": 300, "progress": False}
-pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.errors.FrapWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.base.errors.FrapWarning")
 
 
 @pytest.fixture(scope="module")

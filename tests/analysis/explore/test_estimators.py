@@ -15,7 +15,7 @@ from frap_torch.analysis.explore.estimators import (
     quasi_likelihood,
     rescaled_range,
 )
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 from frap_torch.model.covariance.circulant import draw_noise
 from frap_torch.model.noise import get_noise
 

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from frap_torch.analysis.explore.scales import lemma_probability, scale_probabilities
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 from frap_torch.model.covariance.circulant import draw_noise
 from frap_torch.model.noise import get_noise
 

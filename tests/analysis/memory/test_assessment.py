@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import ndtr, ndtri
 
 import frap_torch as ft
-from frap_torch.sampler.loop import Run
+from frap_torch.engines.exact.sampler.loop import Run
 from tests.support.assessments import POSTERIORS, assessment_of, layered_fit
 
 TINY = {"chains": 2, "warmup": 10, "draws": 10, "basis_size": 4, "max_iterations": 10, "progress": False, "cores": 1}

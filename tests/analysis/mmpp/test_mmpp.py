@@ -9,7 +9,7 @@ import frap_torch as ft
 from frap_torch.analysis.mmpp import fit as fitting
 from frap_torch.analysis.mmpp.bfgs import minimise
 from frap_torch.analysis.mmpp.fit import fit_mmpp, mmpp_log_likelihood, simulate_mmpp
-from frap_torch.errors import FrapError
+from frap_torch.base.errors import FrapError
 
 TWO = {"rates": np.array([0.05, 1.2]), "generator": np.array([[-0.04, 0.04], [0.1, -0.1]])}
 THREE = {

@@ -9,10 +9,10 @@ import pytest
 import xarray as xr
 
 import frap_torch as ft
-from frap_torch.analysis.memory.scan import result as scanning
 from frap_torch.cli.folders.locks import claimed
-from frap_torch.data.layouts.matrix import write_matrix
-from frap_torch.sampler.loop import Run
+from frap_torch.engines.exact.sampler.loop import Run
+from frap_torch.read.layouts.matrix import write_matrix
+from frap_torch.verdict import scanning
 
 SAMPLING = ["data.path=events.csv", "sampler.warmup=2", "sampler.draws=4", "sampler.chains=1", "basis_size=1"]
 FIT = ["fit", *SAMPLING, "report.html=false"]

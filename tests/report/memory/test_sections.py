@@ -7,8 +7,8 @@ import pytest
 
 import frap_torch as ft
 from frap_torch.analysis.memory.assessment import with_enough_events
-from frap_torch.report import fit_page
-from frap_torch.report.material import gather
+from frap_torch.report.fit import sections as fit_page
+from frap_torch.report.fit.material import gather
 from frap_torch.report.memory.scan_plots import band_powers, time_scales
 from frap_torch.report.memory.sections import answers, layer_section, verdict_section
 from frap_torch.report.options import ReportOptions

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, options, wording, files, progress, cores and devices."""

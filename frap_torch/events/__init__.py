@@ -1,0 +1,1 @@
+"""The labelled events, with their dates, sites and covariates."""

@@ -1,1 +1,0 @@
-"""Fitting, and the labelled result."""

@@ -1,1 +1,0 @@
-"""Taking a job to its result: iterations, signals, checkpoints and progress."""

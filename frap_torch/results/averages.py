@@ -1,0 +1,111 @@
+"""Event rates averaged over the recorded intervals, with one covariate or the group set to a chosen value.
+
+The event probability is far from linear in the latent mean. So the probability at average covariates can be a tenth of
+the average probability, and only the second is comparable with the observed rate.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from frap_torch.events.covariates.predictors import spread_over
+from frap_torch.problem.terms.covariates import CovariateTerm
+from frap_torch.problem.terms.groups import GroupTerm
+from frap_torch.problem.terms.term import Place, Term
+from frap_torch.results.fitted import Fitted
+from frap_torch.results.mean_draws import MeanDraws
+from frap_torch.results.scenarios import shift
+
+MOST_DRAWS = 1000
+CHUNK = 400_000  # numbers
+STEPS = 32  # of the grid, per unit of the latent mean; it moves a rate by under 0.00003
+FAR = 40.0  # no latent mean beyond this can be told from one at it
+
+
+def evenly_spaced(total: int, most: int) -> np.ndarray:
+    """The positions of at most `most` out of `total` draws."""
+    count = min(total, most)
+    return (2 * np.arange(count) + 1) * total // (2 * count)
+
+
+class Averages:
+    """One series of a fit, at up to `MOST_DRAWS` of its draws. Every result has those draws as its first axis."""
+
+    def __init__(self, fit: Fitted, series: int) -> None:
+        self._mean = MeanDraws(fit, series)
+        self._posterior, self._settings = fit.posterior.isel(series=series, missing_dims="ignore"), fit.settings
+        self.events = fit.events.isel(series=series, missing_dims="ignore")
+        self.predictors = fit.predictors.of_series(series)
+        self.recorded = self.events.notnull().to_numpy()
+        self.count = min(self._mean.count, MOST_DRAWS)
+        self._draws = evenly_spaced(self._mean.count, MOST_DRAWS)
+
+    def latent_means(self) -> Iterator[tuple[slice, Tensor]]:
+        """A few draws at a time, and their means (draw, replicate or 1, interval)."""
+        step = max(1, CHUNK // self._mean[self._draws[:1]].numel())
+        for start in range(0, self.count, step):
+            part = slice(start, start + step)
+            yield part, self._mean[self._draws[part]]
+
+    def recorded_values(self, covariate: str) -> np.ndarray:
+        """A covariate in each recorded interval."""
+        values = spread_over(self.predictors.covariates[covariate], self.events)[0]
+        return np.broadcast_to(values, self.recorded.shape)[self.recorded]
+
+    def at_values(self, covariate: str, values: Sequence[Any] | np.ndarray) -> np.ndarray:
+        """The rate (draw, value) if the covariate had had each value throughout, and all else were as recorded."""
+        return self._replacing(covariate, CovariateTerm, covariates={covariate: values})
+
+    def in_groups(self) -> np.ndarray:
+        """The rate (draw, group) if all replicates had been in each group, and all else were as recorded."""
+        return self._replacing(None, GroupTerm, group=list(self.predictors.group_labels))
+
+    def addend(self, covariate: str | None, part: slice) -> Tensor:
+        """What a covariate, or with None the groups, add to the means of that part of the draws."""
+        if covariate is None:
+            return self._mean.addend(GroupTerm.name, self._draws[part])
+        own = [self.predictors.columns[k].covariate == covariate for k in self.predictors.order]
+        return self._mean.addend(CovariateTerm.name, self._draws[part], own)
+
+    def _replacing(self, covariate: str | None, kind: type[Term], **chosen: Any) -> np.ndarray:
+        """The rates with that `addend` replaced by the term at each of the chosen values."""
+        term = kind(self._settings, Place(self.events, self.predictors))
+        shifts = shift(self._posterior, [term], self._posterior["interval"], **chosen).to_numpy()
+        shifts = shifts.reshape(self._mean.count, -1)[self._draws].astype(np.float64)
+        rates = np.full(shifts.shape, np.nan)
+        if self.recorded.any():
+            cells = torch.from_numpy(np.flatnonzero(self.recorded))
+            for part, mean in self.latent_means():
+                rest = (mean - self.addend(covariate, part)).float().expand(-1, *self.recorded.shape).flatten(1)
+                rates[part] = shifted_rates(rest if self.recorded.all() else rest.index_select(1, cells), shifts[part])
+        return rates
+
+
+def shifted_rates(means: Tensor, shifts: np.ndarray) -> np.ndarray:
+    """The mean over cells of Phi(mean + shift): (draw, cell), (draw, shift) -> (draw, shift).
+
+    Each cell is shared between its two neighbours on a grid, so that further shifts cost nothing for each cell.
+    """
+    places = means.clamp(-FAR, FAR).mul_(STEPS)
+    lowest = int(places.min().floor())
+    below = places.sub_(lowest).long()
+    above = places.frac_().double()
+    size = int(below.max()) + 2
+    moved = above.new_zeros(len(means), size).scatter_add_(1, below, above)
+    weights = above.new_zeros(len(means), size).scatter_add_(1, below, above.new_ones(()).expand_as(above))
+    weights = (weights - moved + moved.roll(1, 1)) / (2 * means.shape[1])
+    grid = torch.from_numpy((lowest + np.arange(size)) / STEPS + shifts[..., None])
+    return (grid.mul_(-math.sqrt(0.5)).erfc_() @ weights[..., None])[..., 0].numpy()
+
+
+def with_interval(name: str, draws: np.ndarray, prefix: str | None = None) -> dict[str, Any]:
+    """The mean over the first axis and the central 95% interval, as the columns NAME, NAME_lower and NAME_upper."""
+    prefix = f"{name}_" if prefix is None else prefix
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+    return {name: draws.mean(0), f"{prefix}lower": lower, f"{prefix}upper": upper}
