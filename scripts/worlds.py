@@ -178,7 +178,7 @@ def at_sites(correlation):
     def draw(random, count, length):
         sites = np.arange(count) * len(means) // count
         events = [moving(mean, correlation)(random, (sites == k).sum(), length) for k, mean in enumerate(means)]
-        return np.concatenate(events), {"site": sites}
+        return np.concatenate(events), {"site": sites} if count > 1 else {}
 
     return draw
 

@@ -20,6 +20,7 @@ PERIODS, TURNS = (2, 4, 8, 16, 32), 8  # that may be set aside, in recorded inte
 SLACKS = COMMON_SD, FREE_SD  # the first is only for finding a slight misfit
 LEAST_GAIN = 2.0  # in the log evidence, for each step to more room
 TIMES, ROUNDS, STEPS = 16, 6, np.array([[1], [0.5], [0.25], [0.1], [0.03], [0]])  # of the fit that chooses
+FAINT = 0.1  # a share at which the link is nearly linear
 BINDING = 1e3  # the weight of the equation that makes its shares sum to 1
 LONGEST_REST, LEAST_DIP, LASTING = 30, 4.0, 10  # intervals, standard errors, and the turns that make a cycle
 
@@ -42,13 +43,14 @@ def with_room(target: Target) -> Target:
 def _layers(target: Target) -> np.ndarray:
     """(band, layer): the powers that each would add with all the variance. The last is a white part, which adds none.
 
-    A mixture of the latents' correlations lies between that of the events' covariances and plain exponentials.
+    The link bends a layer more, the larger its share, and bends a mixture otherwise than its parts. So each comes
+    faint, at full strength, and as a plain exponential of the events' covariance.
     """
     link, times = target.link, np.geomspace(SHORTEST, target.window, TIMES)[:, None]
     curve = np.exp(-0.5 * (link.lags / (CURVE_SCALE * target.window)) ** 2)
     shapes = np.vstack([np.exp(-link.lags / times), curve, np.ones_like(curve), np.zeros_like(curve)])
     plain = shapes[np.r_[times[:, 0] >= 2 * SHORTEST, True, True, True]] * link.covariance(np.ones_like(curve))
-    return link.weights @ np.vstack([link.covariance(shapes), plain]).T
+    return link.weights @ np.vstack([link.covariance(FAINT * shapes) / FAINT, link.covariance(shapes), plain]).T
 
 
 def _fit(target: Target, layers: np.ndarray) -> tuple[float, np.ndarray]:
