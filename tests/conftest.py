@@ -1,3 +1,4 @@
+import gc
 import logging
 import sys
 import warnings
@@ -7,6 +8,12 @@ import pytest
 
 import frap_torch as ft
 from frap_torch.cli.launch import launch
+
+
+def pytest_collection_finish():
+    """What the imports made lasts, and searching it for garbage again and again would cost the run many seconds."""
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 10)
 
 
 @pytest.fixture(scope="session")

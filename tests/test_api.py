@@ -60,7 +60,7 @@ def test_a_replaced_prior_is_obeyed(events, quick):
 
 
 def test_constant_series_warn_and_leave_the_rest_of_the_batch_alone(events, quick):
-    options = {"chains": 32, "warmup": 150, "draws": 250, "max_iterations": 250, "cores": 1}
+    options = {"chains": 32, "warmup": 150, "draws": 250, "max_iterations": 250, "cores": 1, "basis_size": 8}
     ordinary = events[0].to_numpy()
     with pytest.warns(ft.FrapWarning, match="'silent', 'always', 'absent'.*little more than its prior"):
         fit = quick(

@@ -30,7 +30,7 @@ from frap_torch.cli.scan import telling_verdicts
 from frap_torch.engines.engine import Engine
 from frap_torch.results.diagnostics import MOST_THINNING
 from frap_torch.results.fit import Fit
-from frap_torch.verdict.scanning import Scan
+from frap_torch.verdict.scanning import Scan, findings_of
 from frap_torch.verdict.subject import Subject
 
 log = logging.getLogger("frap_torch")
@@ -86,7 +86,7 @@ def fit_and_report(
             log.info("Fitting layered noise to %d series. memory=false leaves this out.", len(job.problem.values))
             return run_in_folder(job, layered, finished.get(layered))
 
-        fits, memory = [], None
+        fits, memory, planned = [], None, len(findings_of(assessor.scan).needed) if assessor else 0
         for folder, changes in models.items():
             if len(models) > 1:
                 log.info("Fitting with %s.", " ".join(f"{name}={value}" for name, value in changes.items()))
@@ -96,8 +96,8 @@ def fit_and_report(
             else:
                 memory = memory or assessor.result(fit, layered_fit)
             write_outputs(fit, folder, cfg, memory=memory)
-        if memory is not None:
-            update_scan(memory.scan, origin, out)  # it now has the replicates needed
+        if memory is not None and (assessor is None or len(findings_of(memory.scan).needed) > planned):
+            update_scan(memory.scan, origin, out)  # it may be new, or now have the replicates needed
         then(fits)
 
 

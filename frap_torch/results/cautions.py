@@ -118,7 +118,7 @@ def _alike_covariates(fit: Fit) -> Iterator[str]:
 
 
 def _missing_season(fit: Fit) -> Iterator[str]:
-    if fit.predictors and not fit.model.season and (found := _alike_days(fit)):
+    if fit.predictors and not fit.model.season and (found := alike_days(fit)):
         yield (
             f"Neighbouring days are alike in {_named(list(found), fit)}, beyond what the fit with {fit.model.label} "
             f"and no season explains (a correlation of up to {max(found.values()):.2f}). Its effects' intervals are "
@@ -140,7 +140,7 @@ def _unresolved_trend(fit: Fit) -> Iterator[str]:
             )
 
 
-def _alike_days(fit: Fit) -> dict[str, float]:
+def alike_days(fit: Fit) -> dict[str, float]:
     """By series, the correlation of each recorded date's residual with the next one's, where it is clear."""
     dates, events, found = replicate_dates(fit.events), with_series(fit.events), {}
     if dates is None or len(np.unique(dates)) < FEWEST_DATES:

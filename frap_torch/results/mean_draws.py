@@ -34,7 +34,7 @@ class MeanDraws:
         self.count = posterior.sizes["chain"] * posterior.sizes["draw"]
         fitted = Place(fit.events.isel(series=series, missing_dims="ignore"), fit.predictors.of_series(series))
         at, rng = fitted if new is None else Place(*new), np.random.default_rng([seed, series])
-        self._events, self._dtype = at.events, flat_draws(posterior["mean_prob"]).dtype
+        self._events, self._dtype = at.events, flat_draws(posterior[TrendTerm.name]).dtype
         self._parts = {
             term.name: (term.basis(at, self._dtype), term.coefficients(posterior, at, rng))
             for term in (TrendTerm(fit.settings, fitted), *terms_of(fit.settings, fitted))

@@ -22,6 +22,7 @@ from frap_torch.verdict.weighing.posterior import Posterior
 
 SCAN, EVENTS, POSTERIOR = "scan", "scanned_data", "scan_posterior"  # groups
 TABLE, BANDS, VARIANCES = "scan_table", "scan_bands", "scan_variances"
+_KINDS = {"b": "bool", "i": "int64", "f": "float64"}
 MODEL_NAMES = [f"{model.long or 'short'}+{model.shorts}" for model in MODELS]
 
 
@@ -77,19 +78,25 @@ def parts_in(tree: xr.DataTree) -> tuple[xr.DataArray, int, Findings]:
 
 
 def _stored_table(table: pd.DataFrame) -> xr.Dataset:
-    """A variable for `series` and for each column. A table without rows has only its columns' names."""
-    columns = {
-        name: ("row", values.to_numpy(None if values.dtype.kind in "bif" else str))
-        for name, values in table.reset_index().items()
+    """Two variables, since each one takes HDF5 some milliseconds. A table without rows has only its columns."""
+    kinds = {str(name): _KINDS.get(values.dtype.kind, "text") for name, values in table.items()}
+    flat = table.reset_index()
+    texts = ["series", *(name for name, kind in kinds.items() if kind == "text")]
+    variables = {
+        "texts": (("row", "text_column"), flat[texts].to_numpy(str)),
+        "numbers": (("row", "number_column"), flat.drop(columns=texts).to_numpy(np.float64)),
     }
-    return xr.Dataset(columns if len(table) else {}, attrs={"columns": json.dumps(list(table))})
+    return xr.Dataset(variables if len(table) else {}, attrs={"columns": json.dumps(kinds)})
 
 
 def _table_in(stored: xr.Dataset) -> pd.DataFrame:
-    names = json.loads(stored.attrs["columns"])
+    kinds = json.loads(stored.attrs["columns"])
     if not stored:
-        return pd.DataFrame([], pd.Index([], str, name="series"), names, float)
-    return pd.DataFrame({name: stored[name].to_numpy() for name in ("series", *names)}).set_index("series")
+        return pd.DataFrame([], pd.Index([], str, name="series"), list(kinds), float)
+    texts, numbers = (iter(stored[name].to_numpy().T) for name in ("texts", "numbers"))
+    columns = {"series": next(texts)}
+    columns |= {name: next(texts) if kind == "text" else next(numbers).astype(kind) for name, kind in kinds.items()}
+    return pd.DataFrame(columns).set_index("series")
 
 
 def _stored_posteriors(posteriors: Mapping[str, Posterior]) -> xr.Dataset:

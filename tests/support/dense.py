@@ -40,7 +40,7 @@ def draw_layers(rng, shape=()):
     return np.stack([a * (1 - c), a * c, (1 - a) * b, time, hurst], -1)
 
 
-def draw_trend(trend, length, rng):
+def draw_trend(trend, length, rng, basis_size=32):
     """g from the default prior, with its amplitude and length scale."""
     if trend == "paper":
         amplitude, scale = np.exp(rng.normal(size=2))
@@ -48,11 +48,11 @@ def draw_trend(trend, length, rng):
         kernel = toeplitz(amplitude**2 * np.exp(-(lag**2) / (2 * scale**2))) + 0.001 * np.eye(length)
         return np.diff(np.linalg.cholesky(kernel) @ rng.normal(size=length), prepend=0), amplitude, scale
     amplitude, scale = 0.5 * np.exp(rng.normal()), 0.2 * np.exp(0.75 * rng.normal())
-    frequency = np.pi * np.arange(32) / 2
+    frequency = np.pi * np.arange(basis_size) / 2
     sd = amplitude * np.sqrt(np.sqrt(2 * np.pi) * scale) * np.exp(-((frequency * scale) ** 2) / 4)
     sd[0] = np.sqrt(1.5**2 + sd[0] ** 2 / 2)
     x = (np.arange(length) + 0.5) / length
-    return np.cos(np.outer(x + 0.5, frequency)) @ (sd * rng.normal(size=32)), amplitude, scale
+    return np.cos(np.outer(x + 0.5, frequency)) @ (sd * rng.normal(size=basis_size)), amplitude, scale
 
 
 def draw_events(noise, value, mean, replicates, rng):

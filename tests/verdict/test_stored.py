@@ -58,7 +58,7 @@ def test_a_saved_scan_has_the_documented_schema(memory, tmp_path):
     memory.save(tmp_path / "memory.nc")
     with xr.open_datatree(tmp_path / "memory.nc", engine="h5netcdf") as tree:
         assert tree.attrs["format_version"] == 4
-        assert list(tree["scan_table"]["verdict"].values) == list(memory.table["verdict"])
+        assert list(tree["scan_table"]["texts"].values[:, 1]) == list(memory.table["verdict"])
         groups = {name: group for name, group in tree.children.items() if name.startswith("scan")}
         names = {*groups, *groups["scan"].attrs, *groups["scan_bands"].data_vars, *groups["scan_posterior"].data_vars}
     manual = (Path(__file__).parents[2] / "docs" / "reference.md").read_text()

@@ -73,7 +73,7 @@ def test_one_very_long_series_agrees_with_the_product_of_its_predictions():
 
 def test_a_hopeless_estimate_warns():
     with pytest.warns(ft.FrapWarning, match="Raise particles"):
-        ft.log_likelihood(ft.simulate(hurst=0.5, length=200), mean=-2, rho=0.9999, particles=128)
+        ft.log_likelihood(ft.simulate(hurst=0.5, length=2000), mean=-2, rho=0.9999, particles=128)
 
 
 def test_forecast_from_given_parameters():

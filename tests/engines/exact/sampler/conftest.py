@@ -3,6 +3,12 @@ import pytest
 from frap_torch.engines.exact.sampler.pace import Pace
 
 
+@pytest.fixture(params=[160, pytest.param(400, marks=pytest.mark.slow)])
+def draws(request):
+    """For each of many chains. The longer run is the stricter test."""
+    return request.param
+
+
 @pytest.fixture
 def carrying_only(monkeypatch):
     """A pace at which only the carrying steps move the noise and the trend, so that no other step hides their faults.

@@ -15,12 +15,13 @@ from frap_torch.problem.settings import Execution, Settings
 from tests.support import dense
 from tests.support.calibration import assert_calibrated
 
-QUICK = {"data_sets": 120, "length": 16, "warmup": 200, "draws": 150}
-THOROUGH = {"data_sets": 400, "length": 30, "warmup": 300, "draws": 300}
+QUICK = {"data_sets": 120, "length": 12, "warmup": 150, "draws": 150, "basis_size": 8}
+THOROUGH = {"data_sets": 400, "length": 30, "warmup": 300, "draws": 300, "basis_size": 32}
 
 
 def sample(inputs, size, covariates=None, groups=None, **settings):
-    settings = Settings(chains=2, warmup=size["warmup"], draws=size["draws"], max_iterations=size["draws"], **settings)
+    settings |= {name: size[name] for name in ("warmup", "draws", "basis_size")}
+    settings = Settings(chains=2, max_iterations=size["draws"], **settings)
     return engine_for(
         Problem(inputs, settings, None, covariates, groups), Execution(device="cpu", progress=False, cores=1)
     ).fits()
@@ -32,6 +33,10 @@ def draw_values(noise, rng):
     return expit(rng.normal()) if noise == "fgn" else np.tanh(rng.normal() / 2)
 
 
+def draw_trend(trend, size, rng):
+    return dense.draw_trend(trend, size["length"], rng, size["basis_size"])
+
+
 def with_gaps(events, rng):
     """Scattered gaps, a stretch that no replicate covers, and unequal numbers of replicates."""
     events = np.where(rng.random(events.shape) < 0.2, np.nan, events)
@@ -41,9 +46,9 @@ def with_gaps(events, rng):
 
 
 def check_fit(size, trend, noise, gaps, dtype):
-    rng, count, length = np.random.default_rng(0), size["data_sets"], size["length"]
+    rng, count = np.random.default_rng(0), size["data_sets"]
     values = np.array([draw_values(noise, rng) for _ in range(count)])
-    mean, amplitude, scale = map(np.array, zip(*(dense.draw_trend(trend, length, rng) for _ in values), strict=True))
+    mean, amplitude, scale = map(np.array, zip(*(draw_trend(trend, size, rng) for _ in values), strict=True))
     events = np.stack([dense.draw_events(noise, *truth, 4, rng) for truth in zip(values, mean, strict=True)])
     (fit,) = sample([with_gaps(events, rng) if gaps else events], size, trend=trend, noise=noise, dtype=dtype)
     check_ranks(fit, values, mean, amplitude, scale)
@@ -53,7 +58,7 @@ def check_rare(size, noise, rate, replicates):
     """Keeps the prior's data sets whose observed rate is near `rate`. Choosing by the data keeps calibration."""
     rng, kept = np.random.default_rng(0), []
     while len(kept) < size["data_sets"]:
-        value, trend = draw_values(noise, rng), dense.draw_trend("rate", size["length"], rng)
+        value, trend = draw_values(noise, rng), draw_trend("rate", size, rng)
         events = dense.draw_events(noise, value, trend[0], replicates, rng)
         if rate / 2 <= events.mean() <= 1.5 * rate:
             kept.append((events, value, *trend))
@@ -88,7 +93,7 @@ def check_effects(size, noise):
     # Three groups say little about their sd, so its ranks would mostly test the luck of its draws: stratify them.
     group_sd = 0.5 * np.exp(ndtri((rng.permutation(count) + rng.random(count)) / count))
     by_group, values = group_sd[:, None] * rng.normal(size=(count, 3)), [draw_values(noise, rng) for _ in effects]
-    mean, amplitude, scale = map(np.array, zip(*(dense.draw_trend("rate", length, rng) for _ in values), strict=True))
+    mean, amplitude, scale = map(np.array, zip(*(draw_trend("rate", size, rng) for _ in values), strict=True))
     whole = mean[:, None] + np.einsum("rip,sp->sri", columns, effects) + by_group[:, groups, None]
     events = np.stack([dense.draw_events(noise, *truth, 1, rng)[:, 0] for truth in zip(values, whole, strict=True)])
     (fit,) = sample([events], size, covariates, groups, noise=noise)
@@ -106,14 +111,14 @@ def check_effects(size, noise):
 
 def check_season(size, noise):
     """Two sites on dates with gaps in two years, and weather that lasts. Many dates have one outcome only."""
-    rng, count, length = np.random.default_rng(0), size["data_sets"], size["length"]
+    rng, count = np.random.default_rng(0), size["data_sets"]
     distinct, index = np.array([0, 1, 2, 3, 6, 7, 15, 16, 17, 40, 365, 366]), np.r_[0:12, 0:4]
     rain = np.sin(distinct[index] / 5)
     sd, time = np.exp(rng.normal(np.log([0.7, 30]), [1, 1.2], (count, 2))).T
     root = np.linalg.cholesky(np.exp(-abs(distinct[:, None] - distinct) / time[:, None, None]))
     season = sd[:, None] * (root @ rng.normal(size=(count, 12, 1)))[..., 0]
     effect, values = rng.normal(size=count) / rain.std(), [draw_values(noise, rng) for _ in sd]
-    mean, amplitude, scale = map(np.array, zip(*(dense.draw_trend("rate", length, rng) for _ in values), strict=True))
+    mean, amplitude, scale = map(np.array, zip(*(draw_trend("rate", size, rng) for _ in values), strict=True))
     whole = mean[:, None] + (season[:, index] + effect[:, None] * (rain - rain.mean()))[..., None]
     events = np.stack([dense.draw_events(noise, *truth, 1, rng)[:, 0] for truth in zip(values, whole, strict=True)])
     events = with_dates(from_model(events), np.datetime64("2023-04-01") + distinct[index])
@@ -135,10 +140,10 @@ def check_season(size, noise):
 
 def check_mixed(size, trend, profiles, gaps, levels=False):
     """On quantities that do not depend on the profiles' labels."""
-    rng, length, series, scale = np.random.default_rng(0), size["length"], 4, 0.5
+    rng, series, scale = np.random.default_rng(0), 4, 0.5
     inputs, truths = [], []
     for _ in range(size["data_sets"]):
-        curves, amplitudes, _ = zip(*(dense.draw_trend(trend, length, rng) for _ in range(profiles)), strict=True)
+        curves, amplitudes, _ = zip(*(draw_trend(trend, size, rng) for _ in range(profiles)), strict=True)
         weights = rng.dirichlet(np.ones(profiles), 200)
         weights = weights[rng.random(200) < np.exp(-(weights**2).sum(1) / (2 * scale**2))][:series]
         hurst, mean = draw_values("fgn", rng), weights @ np.array(curves)
@@ -244,4 +249,4 @@ def test_fit_is_calibrated_thoroughly(trend, noise, gaps, dtype):
     ("trend", "gaps", "levels"), [("rate", False, False), ("paper", True, False), ("rate", False, True)]
 )
 def test_mixed_is_calibrated_thoroughly(trend, gaps, levels):
-    check_mixed({"data_sets": 200, "length": 16, "warmup": 300, "draws": 300}, trend, 3, gaps, levels)
+    check_mixed(THOROUGH | {"data_sets": 200, "length": 16}, trend, 3, gaps, levels)

@@ -91,8 +91,8 @@ def features(value, mean, amplitude, scale, weights):
         pytest.param("rate", "layered", MIXED, "float32", False, marks=pytest.mark.slow),
     ],
 )
-def test_moments_match_rejection_sampling(trend, noise, events, dtype, flat):
-    check_moments(trend, noise, events, dtype, flat)
+def test_moments_match_rejection_sampling(trend, noise, events, dtype, flat, draws):
+    check_moments(trend, noise, events, dtype, flat, draws=draws)
 
 
 @pytest.mark.parametrize(
@@ -106,8 +106,8 @@ def test_moments_match_rejection_sampling(trend, noise, events, dtype, flat):
         ("rate", "layered", GAPS, "float32"),
     ],
 )
-def test_the_carrying_steps_match_rejection_sampling(trend, noise, events, dtype, carrying_only):
-    check_moments(trend, noise, events, dtype)
+def test_the_carrying_steps_match_rejection_sampling(trend, noise, events, dtype, carrying_only, draws):
+    check_moments(trend, noise, events, dtype, draws=draws)
 
 
 @pytest.mark.parametrize(
@@ -122,15 +122,15 @@ def test_the_carrying_steps_match_rejection_sampling(trend, noise, events, dtype
 )
 @pytest.mark.slow
 def test_the_quantile_step_matches_rejection_sampling(trend, noise, events, dtype, quantiles_only):
-    check_moments(trend, noise, events, dtype)
+    check_moments(trend, noise, events, dtype, draws=400)
 
 
 @pytest.mark.parametrize("levels", [False, True])
-def test_the_quiet_step_matches_rejection_sampling(levels, mostly_quiet):
-    check_moments("rate", "fgn", PARTLY_QUIET, "float32", levels=levels)
+def test_the_quiet_step_matches_rejection_sampling(levels, mostly_quiet, draws):
+    check_moments("rate", "fgn", PARTLY_QUIET, "float32", levels=levels, draws=draws)
 
 
-def check_moments(trend, noise, events, dtype, flat=False, levels=False):
+def check_moments(trend, noise, events, dtype, flat=False, levels=False, *, draws):
     mixed = events.ndim == 3
     drawn, simulated = prior_draws(trend, noise, 2 if mixed else 1, flat, levels)
     observed = events.reshape(-1, *events.shape[-2:])[:, :2]
@@ -139,9 +139,9 @@ def check_moments(trend, noise, events, dtype, flat=False, levels=False):
     options = {"trend": trend, "noise": noise, "dtype": dtype, "basis_size": 8, "progress": False, "cores": 1}
     options |= {
         "chains": 96,
-        "warmup": 200,
-        "draws": 400,
-        "max_iterations": 400,
+        "warmup": draws // 2,
+        "draws": draws,
+        "max_iterations": draws,
         "priors": {"hurst": dist.Uniform(0.5, 0.999)} if flat else None,
     }
     options |= {"weight_scale": 0.5, "series_levels": levels} if mixed else {}

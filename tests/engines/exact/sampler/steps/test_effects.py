@@ -51,18 +51,18 @@ def rejection_sample(profiles, noise, count=600_000):
 
 
 @pytest.mark.parametrize(("profiles", "noise"), [(1, "fgn"), (2, "fgn"), (1, "layered")])
-def test_moments_match_rejection_sampling(profiles, noise):
-    check_moments(profiles, noise)
+def test_moments_match_rejection_sampling(profiles, noise, draws):
+    check_moments(profiles, noise, draws)
 
 
-def test_the_carrying_steps_match_rejection_sampling(carrying_only):
-    check_moments(1, "fgn")
+def test_the_carrying_steps_match_rejection_sampling(carrying_only, draws):
+    check_moments(1, "fgn", draws)
 
 
 @torch.inference_mode()
-def check_moments(profiles, noise):
+def check_moments(profiles, noise, count):
     events = EVENTS[:profiles]
-    settings = Settings(noise=noise, basis_size=1, chains=CHAINS, warmup=120, draws=300, profiles=profiles)
+    settings = Settings(noise=noise, basis_size=1, chains=CHAINS, warmup=count // 2, draws=count, profiles=profiles)
     job = Job(Problem([events], settings), Execution(device="cpu"))
     columns = (torch.from_numpy(x).expand(1, profiles, *x.shape) for x in (BY_INTERVAL, BY_REPLICATE))
     job.design = Design(*columns, (Columns("wind", 1, 1.0), Columns("moon", 1, 0.7), Columns("sites", 2, "group_sd")))
