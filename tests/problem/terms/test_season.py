@@ -95,7 +95,7 @@ def test_unusable_scenarios_are_refused(fit, options, message):
 
 
 def test_new_dates_are_drawn_from_their_joint_conditional():
-    count, known, new = 40_000, np.array([0, 10, 11]), np.array([13, -4, 3, 5, 10, -1, 30])
+    count, known, new = 40_000, np.array([0, 10, 11]), np.array([-4, -1, 3, 5, 10, 13, 30])
     scales = {
         name: (("chain", "draw"), np.full((1, count), x)) for name, x in (("season_sd", 2.0), ("season_time", 8.0))
     }
