@@ -73,6 +73,7 @@ class Data:
         season: Season | None = None,
         factored: tuple[Factored, ...] = (),
     ) -> None:
+        self.parts: list[Part] | None = None  # see `parts_of_mean`
         missing = events.isnan()
         present = ~missing.all(-1, keepdim=True)
         self.sign = (2 * events - 1).masked_fill(missing, 1)
@@ -168,7 +169,13 @@ class Part(NamedTuple):
 
 
 def parts_of_mean(model: Model, data: Data) -> list[Part]:
-    """The trend's, and then those of any other terms."""
+    """The trend's, and then those of any other terms. An iteration asks several times, so the data keep them."""
+    if data.parts is None:
+        data.parts = _parts_of_mean(model, data)
+    return data.parts
+
+
+def _parts_of_mean(model: Model, data: Data) -> list[Part]:
     series = data.replicates.shape[1]
     parts = [Part(Shared(model.basis), "coefficients", model.profiles * model.basis.shape[1], _trends, _of_trend)]
     if design := data.design:
