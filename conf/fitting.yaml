@@ -5,6 +5,7 @@ defaults:
   - sampler: default
   - _self_
 
+method: exact
 trend: rate
 season: false
 basis_size: 32

@@ -28,7 +28,6 @@ from frap_torch.cli.options import execution_from, output_folder
 from frap_torch.cli.report import PAGE, output_names, write_outputs
 from frap_torch.cli.scan import telling_verdicts
 from frap_torch.engines.engine import Engine
-from frap_torch.results.diagnostics import MOST_THINNING
 from frap_torch.results.fit import Fit
 from frap_torch.verdict.scanning import Scan, findings_of
 from frap_torch.verdict.subject import Subject
@@ -125,9 +124,4 @@ def _say_how_long(jobs: list[Engine]) -> None:
     if jobs:
         seconds = sum(job.seconds_needed() for job in jobs)
         time = f"about {duration(seconds, 1, 1)}" if seconds > 20 else "under a minute"
-        log.info(
-            "The fits will take %s, and their checks come after. "
-            "A series that is slow to converge takes up to %d times its share.",
-            time,
-            MOST_THINNING,
-        )
+        log.info("The fits will take %s, and their checks come after. %s", time, jobs[0].delays)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from frap_torch.engines.engine import Engine
 from frap_torch.engines.exact.engine import ExactEngine
+from frap_torch.engines.fast.engine import FastEngine
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.settings import Execution
 
-ENGINES: dict[str, type[Engine]] = {"exact": ExactEngine}
+ENGINES: dict[str, type[Engine]] = {"exact": ExactEngine, "fast": FastEngine}  # one for each of `METHODS`
 
 
-def engine_for(problem: Problem, execution: Execution, method: str = "exact") -> Engine:
-    """The engine of that name, with the problem in hand."""
-    return ENGINES[method](problem, execution)
+def engine_for(problem: Problem, execution: Execution) -> Engine:
+    """The engine of the problem's `method`, with the problem in hand."""
+    return ENGINES[problem.settings.method](problem, execution)

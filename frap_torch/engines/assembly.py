@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +32,7 @@ class Outcome:
         noise: (..., parameter), the noise's position.
         terms: by name, each term's coefficients (..., series, coefficient) and the logs of its scales (..., series,
             scale). The trend's are by profile, and not by series.
-        record: of the run.
+        records: of the run, for each input.
         weights: (..., series, profile). Only a mixed model needs them.
         thin: (data set,), the iterations for each draw, where there is such a thing.
         partial: whether the run was interrupted before its last draw.
@@ -40,7 +40,7 @@ class Outcome:
 
     noise: Tensor
     terms: Mapping[str, tuple[Tensor, Tensor]]
-    record: RunRecord
+    records: Sequence[RunRecord]
     weights: Tensor | None = None
     thin: Tensor | None = None
     partial: bool = False
@@ -52,10 +52,21 @@ def label_results(problem: Problem, outcome: Outcome, execution: Execution) -> l
     tensors = outcome.noise, outcome.weights, *(values for pair in outcome.terms.values() for values in pair)
     if not all(values.isfinite().all() for values in tensors if values is not None):
         raise FrapError("The sampler met numbers that are not finite. Use dtype=float64, or less extreme priors.")
-    prior, how = memory_prior(problem), (execution.cores, execution.progress, outcome.record)
+    prior, how = memory_prior(problem), (execution.cores, execution.progress)
     return [
-        Fit(_posterior(problem, outcome, index), events, problem.described(), prior, outcome.partial, predictors, *how)
-        for index, (events, predictors) in enumerate(zip(problem.inputs, problem.predictors, strict=True))
+        Fit(
+            _posterior(problem, outcome, index),
+            events,
+            problem.described(),
+            prior,
+            outcome.partial,
+            predictors,
+            *how,
+            record,
+        )
+        for index, (events, predictors, record) in enumerate(
+            zip(problem.inputs, problem.predictors, outcome.records, strict=True)
+        )
     ]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import torch
 
@@ -16,6 +17,8 @@ from frap_torch.results.fit import Fit
 
 class Engine(ABC):
     """One problem, ready to run. Making it refuses at once what it cannot do."""
+
+    delays: ClassVar[str] = ""  # what can make it take longer than `seconds_needed`
 
     def __init__(self, problem: Problem, execution: Execution) -> None:
         self.problem, self.execution = problem, execution

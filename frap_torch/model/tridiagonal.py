@@ -48,6 +48,17 @@ class Factor:
             _first(middle.addcmul_(to_left, left, value=-1), right).addcmul_(to_right, right, value=-1)
         return result
 
+    def variances(self) -> Tensor:
+        """The diagonal of the inverse of L L', by Takahashi's recursion."""
+        result, beside = self._scale.square(), self._scale[..., :0]  # the covariances of neighbours among those done
+        for (left, middle, right), (to_left, to_right) in zip(_rounds(result)[::-1], self._rounds[::-1], strict=True):
+            with_left, with_right = -to_left * left, -_first(to_left, right) * beside - to_right * right
+            _first(with_left, right).addcmul_(to_right, beside, value=-1)
+            _first(middle.addcmul_(to_left, with_left, value=-1), right).addcmul_(to_right, with_right, value=-1)
+            beside = result.new_empty(*result.shape[:-1], left.shape[-1] + right.shape[-1])
+            beside[..., ::2], beside[..., 1::2] = with_left, with_right
+        return result
+
 
 def times(diagonal: Tensor, beside: Tensor, vectors: Tensor) -> Tensor:
     """The matrix times each vector."""

@@ -12,6 +12,7 @@ Unset = TypeVar("Unset")  # None where that stands for the setting of a given fi
 
 
 class _Common(TypedDict, Generic[Unset], total=False):
+    method: str | Unset
     reference: Mapping[str, str] | None
     missing_covariates: str | Unset
     trend: str | Unset

@@ -19,16 +19,20 @@ from frap_torch.model.mean.trends import CPU, TRENDS, Trend, make_trend
 from frap_torch.model.noise import get_noise
 
 DTYPES = {"float32": torch.float32, "float64": torch.float64}
+METHODS = ("exact", "fast")
 
 
 def _whole(least: int, most: int = 2**63 - 1) -> Check:
     return lambda name, value: whole_number(name, value, least, most)
 
 
-def _trend(name: str, value: Any) -> str:
-    if not isinstance(value, str) or value not in TRENDS:
-        raise FrapError(f"{name}={value!r} is not known. Use one of: {', '.join(TRENDS)}.")
-    return value
+def _one_of(choices: tuple[str, ...]) -> Check:
+    def check(name: str, value: Any) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise FrapError(f"{name}={value!r} is not known. Use one of: {', '.join(choices)}.")
+        return value
+
+    return check
 
 
 def _noise(name: str, value: Any) -> str:
@@ -81,8 +85,13 @@ def _file(name: str, value: Any) -> str | os.PathLike[str]:
 class Settings:
     """All that decides a fit's draws, besides its data and priors. These are stored with it."""
 
+    method: str = option(
+        "exact",
+        _one_of(METHODS),
+        "`exact`, by Markov chains, or `fast`, an approximation that gives `chains` x `draws` independent draws.",
+    )
     trend: str = option(
-        "rate", _trend, "The trend prior: `rate`, on the event probability, or `paper`, the published one."
+        "rate", _one_of(TRENDS), "The trend prior: `rate`, on the event probability, or `paper`, the published one."
     )
     noise: str = option(
         "fgn",

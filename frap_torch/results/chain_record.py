@@ -27,7 +27,7 @@ from frap_torch.results.record import Details, Finding, Run, RunRecord
 class ChainRecord(RunRecord):
     """It is the one that a file implies if it names none."""
 
-    kind, traced = "chains", True
+    kind, traced, exact = "chains", True, True
     references = (
         "Vehtari, A. et al. (2021). Rank-normalization, folding, and localization: an improved R-hat for assessing "
         "convergence of MCMC. Bayesian Analysis 16(2), doi:10.1214/20-BA1221.",
@@ -35,6 +35,7 @@ class ChainRecord(RunRecord):
     passed, failed = "the chains have converged", "The chains have not converged"
     fell_short = "has not converged"
     doubt = "This comes from chains that have not converged: see fit.diagnostics(). Fit with target_ess=400."
+    retry = "target_ess=400 (sampler.target_ess=400 on the command line)"
 
     def diagnose(self, series: str, posterior: xr.Dataset) -> dict[str, Any]:
         return convergence(posterior)

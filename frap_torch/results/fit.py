@@ -71,7 +71,8 @@ class Fit(Fitted, Displayed):
     def summary(self, variables: str | Sequence[str] | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """Mean, sd, the central credible interval (`lower`, `upper`), bulk and tail ESS, and R-hat.
 
-        By default it covers all but the curves. `summary("prob")` gives a row for each interval.
+        A fast fit has `mcse` and `approximate` in place of the last three. By default it covers all but the curves.
+        `summary("prob")` gives a row for each interval.
         """
         if variables is None:
             variables = scalars(self.posterior)

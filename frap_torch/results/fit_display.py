@@ -15,7 +15,8 @@ from frap_torch.results.fitted import Fitted, run_of
 def fit_display(fit: Fitted) -> Display:
     """The model, its convergence, and each series' observed rate and memory parameter, the busiest first."""
     noise, sizes, diagnostics = get_noise(fit.model.noise), fit.posterior.sizes, fit.diagnostics()
-    kind = f"{'partial ' * fit.partial}{'mixed ' * fit.model.mixed}fit".capitalize()
+    marks = {"partial": fit.partial, "approximate": not fit.record.exact, "mixed": fit.model.mixed, "fit": True}
+    kind = " ".join(word for word, holds in marks.items() if holds).capitalize()
     run = run_of(fit)
     events = with_series(fit.events)
     hits, recorded = ((flags).sum(("replicate", "interval")).to_numpy() for flags in (events == 1, events.notnull()))

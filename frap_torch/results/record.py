@@ -55,6 +55,8 @@ class RunRecord(ABC):
     failed: ClassVar[str]  # "{failed} for wren"
     fell_short: ClassVar[str]  # "The fit {fell_short}."
     doubt: ClassVar[str]  # a whole warning, for a number that comes from a fit which failed
+    retry: ClassVar[str]  # "Fit again with {retry}."
+    exact: bool  # whether enough draws would give the posterior itself
 
     @abstractmethod
     def diagnose(self, series: str, posterior: xr.Dataset) -> dict[str, Any]:
@@ -107,6 +109,7 @@ class IndependentRecord(RunRecord):
     passed, failed = "the run passed its checks", "The run failed its checks"
     fell_short = "failed its checks"
     doubt = "This comes from a run that failed its checks: see fit.diagnostics()."
+    retry = "other settings"
 
     @property
     def _draws(self) -> str:
@@ -116,7 +119,10 @@ class IndependentRecord(RunRecord):
         return dict(self.checks[series])
 
     def errors(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        return {"mcse": values.std((1, 2)) / np.sqrt(values[0].size)}
+        """Resampling repeats some draws, and those count for less."""
+        repeats = [np.unique(one, return_counts=True)[1] for one in values]
+        mcse = values.std((1, 2)) * np.sqrt([np.square(counts).sum() for counts in repeats]) / values[0].size
+        return {"mcse": mcse} | ({} if self.exact else {"approximate": np.full(len(values), True)})
 
     def trusts(self, series: str, draws: np.ndarray) -> bool:
         return bool(self.checks.get(series, self.checks.get("all", {}))["converged"])
@@ -146,7 +152,11 @@ class IndependentRecord(RunRecord):
 
     def details(self, run: Run) -> Details:
         passed, numbers = run.diagnostics["converged"], run.diagnostics.drop(columns="converged")
-        columns = {
-            str(name): [(f"{x:.3g}", ok) for x, ok in zip(numbers[name], passed, strict=True)] for name in numbers
-        }
+        columns = {str(name): [(_cell(x), ok) for x, ok in zip(numbers[name], passed, strict=True)] for name in numbers}
         return Details(f"seed={run.settings['seed']}. {self.size(run)}", "These are the method's own checks.", columns)
+
+
+def _cell(value: float) -> str:
+    return (
+        ("no", "yes")[value] if isinstance(value, bool) else f"{value:,}" if isinstance(value, int) else f"{value:.3g}"
+    )

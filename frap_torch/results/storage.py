@@ -16,11 +16,12 @@ from frap_torch.problem.settings import completed
 from frap_torch.problem.terms import TERMS, kinds_in
 from frap_torch.results.archive import FORMAT_VERSION, group_of, opened, stamp, write_groups
 from frap_torch.results.chain_record import ChainRecord
+from frap_torch.results.fast_record import FastRecord
 from frap_torch.results.fitted import Fitted
 from frap_torch.results.record import IndependentRecord, RunRecord
 
 _GROUPS = ("posterior", "observed_data", "constant_data")
-RECORDS: dict[str, type[RunRecord]] = {kind.kind: kind for kind in (ChainRecord, IndependentRecord)}
+RECORDS: dict[str, type[RunRecord]] = {kind.kind: kind for kind in (ChainRecord, IndependentRecord, FastRecord)}
 
 
 def write(path: str | os.PathLike[str], fit: Fitted, further: Mapping[str, xr.Dataset] = {}) -> None:

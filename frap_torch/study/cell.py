@@ -22,7 +22,7 @@ from frap_torch.study.truth import Truth, digest
 
 # Cells that differ in one of these lie side by side in a study. A folder refuses any other difference.
 DESIGN_AXES = ("function", "tau", "hurst", "replicates", "length", "series")
-METHOD_AXES = ("trend", "noise", "priors", "basis_size", "weight_scale", "dtype", "device", "seed", "tag")
+METHOD_AXES = ("method", "trend", "noise", "priors", "basis_size", "weight_scale", "dtype", "device", "seed", "tag")
 AXES = (*DESIGN_AXES, "profiles", *METHOD_AXES)
 # The axes of format 1, in the order of a folder's checksum. A later axis enters it only away from its former value.
 FIRST_AXES = (
@@ -99,7 +99,7 @@ class Cell:
         function = record["function"].partition("(")[0].rpartition(".")[2]
         parts = [function[:30], "tau{tau}_H{hurst}_R{replicates}_n{length}_{trend}".format(**record)]
         former = completed({})
-        parts += [record["noise"] * (record["noise"] != former["noise"])]
+        parts += [record[axis] for axis in ("noise", "method") if record[axis] != former[axis]]
         parts += [f"K{record['profiles']}" if self.truth.mixed else "", self.tag[:30]]
         readable = re.sub(r"[^A-Za-z0-9_.-]+", "-", "_".join(filter(None, parts)))
         later = sorted([axis, record[axis]] for axis in set(AXES) - set(FIRST_AXES) if record[axis] != former.get(axis))

@@ -12,6 +12,7 @@ from frap_torch.study.cell import AXES, METHOD_AXES, batches
 from frap_torch.study.store import CELL_FILE, CellFolder
 
 MEASURES = ("hurst_mean", "coverage", "width", "remse", "prob_mse", "weight_mae")
+COLUMNS = {"method": "inference"}  # the tables' own `method` is a label
 SETTINGS = (*AXES, "chains", "warmup", "draws", "target_ess", "data_sets")
 
 
@@ -32,11 +33,14 @@ def read_study(folder: Path, *, converged_only: bool = False) -> Study:
     read = [_read_cell(CellFolder(path)) for path in paths]
     cells = pd.DataFrame([{"cell": name, **cell} for name, (cell, _) in zip(names, read, strict=True)])
     cells["profiles"] = cells["profiles"].astype("Int64")
-    cells.insert(1, "method", _methods(cells))
-    cells = cells.sort_values([*AXES, "cell"], ignore_index=True)
+    labels, order = _methods(cells), cells.sort_values([*AXES, "cell"]).index
+    cells = cells.rename(columns=COLUMNS)
+    cells.insert(1, "method", labels)
+    cells = cells.loc[order].reset_index(drop=True)
     rows = [{"cell": name, **row} for name, (_, own) in zip(names, read, strict=True) for row in own]
     scores = pd.DataFrame(rows, columns=None if rows else ["cell", "data_set", "converged", "hurst_ess", "r_hat"])
-    fits = cells[["cell", "method", *SETTINGS]].merge(scores, on="cell")
+    scores = scores.reindex(columns=list(dict.fromkeys([*scores, "r_hat"])))  # fast fits have none
+    fits = cells[["cell", "method", *(COLUMNS.get(name, name) for name in SETTINGS)]].merge(scores, on="cell")
     averaged = fits[fits["cell"].isin(cells["cell"][cells["status"] == "finished"])]
     if converged_only:
         averaged = averaged[averaged["converged"].astype(bool)]
@@ -70,6 +74,8 @@ def _read_cell(folder: CellFolder) -> tuple[dict[str, Any], list[dict[str, Any]]
 def _methods(cells: pd.DataFrame) -> list[str]:
     """Labels that tell apart the cells of one truth: the trend prior, and whatever else varies in the study."""
     varying = cells[[axis for axis in METHOD_AXES if axis != "trend" and cells[axis].nunique() > 1]]
+    if (cells["method"] == "fast").any():  # it must never pass for exact
+        varying = varying.assign(method=cells["method"])
     if cells.dropna(subset="function").duplicated(list(AXES)).any():  # the same cell in several studies
         varying = varying.assign(folder=cells["cell"].str.rpartition("/")[0])
     labels = [[f"{key}={column.iloc[row]}" for key, column in varying.items()] for row in range(len(cells))]

@@ -33,7 +33,7 @@ MARKS = {"lower": " ↓", "higher": " ↑"}
 LEGEND = (
     "Monte Carlo standard errors are in brackets. ↓ and ↑ mark an error that is lower or higher than the published "
     "one by more than chance and rounding explain. A fit has converged if all that is monitored has an R-hat under "
-    f"{MAX_RHAT} and an ESS of at least {MIN_ESS}."
+    f"{MAX_RHAT} and an ESS of at least {MIN_ESS}, or under method=fast if it passed that method's checks."
 )
 
 

@@ -23,6 +23,7 @@ def score(fit: Fit, data: DataSet, truth: Truth) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(HURST_SCORES, np.nan)
     if "hurst" in fit.posterior:
         row = hurst_scores(fit.posterior["hurst"].to_numpy().astype(np.float64), truth.hurst)
+        row |= {} if fit.record.traced else dict.fromkeys(("hurst_ess", "hurst_r_hat"), np.nan)
     row["remse"] = float(relative_error(trend, data.trend).mean())
     row["prob_mse"] = float(np.mean((ndtr(trend) - ndtr(data.trend)) ** 2))
     if data.weights is not None and fit.settings["profiles"] == len(truth.curves):

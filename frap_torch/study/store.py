@@ -15,7 +15,7 @@ from frap_torch.problem.identity import differences
 from frap_torch.problem.settings import completed
 from frap_torch.study.truth import digest
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 4  # the cells of exact fits keep format 1
 CELL_FILE = "cell.json"
 
 
@@ -52,7 +52,7 @@ class CellFolder:
         """Make this the folder of the cell. From now on the cell counts as missing until it has results."""
         self.check(record)
         if self.record() != record:
-            _write(self._cell, record)
+            _write(self._cell, record, record)
             self.clear_failure()
 
     def scores(self, batch: int, record: Mapping[str, Any]) -> list[dict[str, Any]] | None:
@@ -65,7 +65,7 @@ class CellFolder:
 
     def save_scores(self, batch: int, record: Mapping[str, Any], rows: list[dict[str, Any]]) -> None:
         """Mark the batch as finished."""
-        _write(self.path / f"scores-{batch}.json", {"cell": record, "batch": batch, "rows": rows})
+        _write(self.path / f"scores-{batch}.json", {"cell": record, "batch": batch, "rows": rows}, record)
 
     def failure(self) -> str | None:
         """Why the last attempt failed, if it did."""
@@ -89,8 +89,9 @@ def _refuse_other(path: Path, stored: Mapping[str, Any], wanted: Mapping[str, An
         )
 
 
-def _write(path: Path, content: Mapping[str, Any]) -> None:
-    header = {"format_version": FORMAT_VERSION, "frap_torch": __version__, "checksum": digest(content)}
+def _write(path: Path, content: Mapping[str, Any], cell: Mapping[str, Any] = {}) -> None:
+    version = 1 if cell.get("method", "exact") == "exact" else FORMAT_VERSION  # which no release takes for exact
+    header = {"format_version": version, "frap_torch": __version__, "checksum": digest(content)}
     write_text(path, json.dumps({**header, "content": content}, indent=1))
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
 
 import frap_torch as ft
 from frap_torch.results.diagnostics import ess
@@ -87,6 +89,20 @@ def season_species(detections: Path, periods: Path) -> Any:
     events = ft.read_events(detections, recordings=periods, length=180, min_confidence=0.25)
     counts = events.sum(("replicate", "interval"))
     return events.sortby(-counts)[: int((counts >= 100).sum())]
+
+
+def irish_gauges(data: Path) -> Any:
+    """Wet days at the 186 lowland gauges, as 34 years of 365 days."""
+    path = data / "rain/ireland_rain.csv.gz"
+    names = [name for name in pd.read_csv(path, nrows=0).columns[1:] if not name.startswith("M.")]
+    return ft.read_events(path, value_column=names, threshold=0.95)
+
+
+def weather(correlation: float, shape: Any, random: np.random.Generator) -> np.ndarray:
+    """Stationary AR(1) series of unit variance along the last axis."""
+    shocks = random.normal(size=shape)
+    shocks[..., 1:] *= np.sqrt(1 - correlation**2)
+    return lfilter([1], [1, -correlation], shocks)
 
 
 def mixture() -> np.ndarray:

@@ -10,7 +10,6 @@ import xarray as xr
 from scipy.special import ndtr
 
 import frap_torch as ft
-from frap_torch.engines import ENGINES, engine_for
 from frap_torch.engines.assembly import Outcome
 from frap_torch.engines.engine import Engine
 from frap_torch.problem.problem import Problem
@@ -48,14 +47,12 @@ class Rejection(Engine):
             kept.append([values[np.resize(rows, DRAWS)] for values in (position, coefficients, scales[:, None])])
         noise, *terms = (torch.stack(values)[:, None] for values in zip(*kept, strict=True))
         record = IndependentRecord("rejection", "Draws from the prior were tried.", True, checks, "Use more tries.")
-        return Outcome(noise, {trend.name: tuple(terms)}, record)
+        return Outcome(noise, {trend.name: tuple(terms)}, [record])
 
 
 def fitted(**series):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(ENGINES, "rejection", Rejection)
-        problem = Problem([series], Settings(basis_size=2))
-        return engine_for(problem, Execution(device="cpu", cores=1, progress=False), "rejection").fits()[0]
+    problem = Problem([series], Settings(basis_size=2))
+    return Rejection(problem, Execution(device="cpu", cores=1, progress=False)).fits()[0]
 
 
 WREN, OWL = np.array([[1, 1, 0, 0], [np.nan, np.nan, 1, np.nan]]), np.array([[1, 0, 1, 0], [0, 1, 0, 1.0]])

@@ -20,6 +20,7 @@ from frap_torch.base.words import listed
 from frap_torch.events.series import stacked
 from frap_torch.model.noise import NOISES
 from frap_torch.model.noise.family import Memory, autocovariance
+from frap_torch.results.chain_record import ChainRecord
 from frap_torch.results.display import Display, Displayed, shape_text
 from frap_torch.results.fit import Fit
 
@@ -57,8 +58,12 @@ class Comparison(Displayed):
     def _display(self) -> Display:
         notes = [text if len(self.conclusions) == 1 else f"{key}: {text}" for key, text in self.conclusions.items()]
         title = f"Comparison of {len(self.fits)} models: {shape_text(next(iter(self.fits.values())).events)}"
-        doubt = "Some scores are not reliable, most often because chains have not converged."
-        return Display(title, [doubt] * (not self.table["reliable"].all()), self.table.round(1), notes)
+        lines = []
+        if rough := [name for name, fit in self.fits.items() if isinstance(fit, Fit) and not fit.record.exact]:
+            lines.append(f"The scores of {_named(pd.Index(rough))} come from approximate fits.")
+        if not self.table["reliable"].all():
+            lines.append("Some scores are not reliable, most often because a fit has not converged.")
+        return Display(title, lines, self.table.round(1), notes)
 
 
 def compare(
@@ -102,9 +107,10 @@ def compare_fits(
     }
     table = pd.concat(tables, names=["series"]) if by_series else tables["all"]
     if len(doubtful := table.index[~table["reliable"]].get_level_values(-1).unique()):
+        record = next((fit.record for fit in map(fits.get, doubtful) if isinstance(fit, Fit)), ChainRecord())
         message = (
-            f"Some scores of {_named(doubtful)} are not reliable: the chains have not converged, or "
-            "the posterior mean is a poor summary. See the column `reliable`, and fit with target_ess=400."
+            f"Some scores of {_named(doubtful)} are not reliable: {record.failed.lower()}, or "
+            f"the posterior mean is a poor summary. See the column `reliable`, and fit with {record.retry}."
         )
         warnings.warn(message, FrapWarning, stacklevel=3)
     return Comparison(table[COLUMNS], dict(fits), {label: conclusion(one) for label, one in tables.items()})

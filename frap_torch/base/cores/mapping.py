@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -26,11 +26,13 @@ def map_on_cores(
     size: int = 0,
     cores: int | None,
     progress: bool,
+    keep: Callable[[Mapping[int, Result]], None] = lambda results: None,
 ) -> list[Result]:
     """`[function(item) for item in items]`, with progress and workers if it takes long enough.
 
     Each worker gets a copy of the function, which may be a closure; `size` is the bytes that it holds, if they are
     many. It must not change anything, or use global random state. It has one thread of torch, wherever it runs.
+    `keep` is shown the results so far, by their items' positions, whenever there is another.
     """
     tasks, results = list(enumerate(items)), dict[int, Result]()
     most, start = usable_cores(cores) - 1, time.monotonic()
@@ -39,6 +41,7 @@ def map_on_cores(
         for count in tracked(range(1, len(tasks) + 1), label, unit, shown=progress):
             while len(results) < count:
                 team.work(lambda: False)
+            keep(results.copy())
             left = len(tasks) - len(results)
             seconds_left = (time.monotonic() - start) / len(results) * left
             if seconds_left > WORTH_SENDING + size / BYTES_PER_SECOND:

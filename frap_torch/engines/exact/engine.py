@@ -8,13 +8,15 @@ import torch
 
 from frap_torch.base.cores.budget import thread_count, usable_cores
 from frap_torch.engines.assembly import Outcome
+from frap_torch.engines.checkpoint import read_checkpoint
 from frap_torch.engines.engine import Engine
-from frap_torch.engines.exact.checkpoint import read_checkpoint
 from frap_torch.engines.exact.cohorts import Cohort, form_cohorts, latents_of_one
 from frap_torch.engines.exact.job import Job
 from frap_torch.engines.exact.runner import Rule, run_job
+from frap_torch.engines.exact.sampler.snapshots import lacking
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.settings import Execution
+from frap_torch.results.diagnostics import MOST_THINNING
 
 WORTH_TIMING = 3e7  # latents times iterations. Less than this takes seconds.
 TRIAL_ITERATIONS = 8  # a whole number of turns of the steps that not every iteration takes
@@ -22,6 +24,8 @@ TRIAL_ITERATIONS = 8  # a whole number of turns of the steps that not every iter
 
 class ExactEngine(Engine):
     """Markov chains. `finished` replaces the usual rule for when one data set may stop: see `run_job`."""
+
+    delays = f"A series that is slow to converge takes up to {MOST_THINNING} times its share."
 
     def __init__(self, problem: Problem, execution: Execution, finished: Rule | None = None) -> None:
         super().__init__(problem, execution)
@@ -37,7 +41,7 @@ class ExactEngine(Engine):
 
     def has_checkpoint(self, *, any_device: bool = False) -> bool:
         path, identity = self.execution.checkpoint, self.problem.identity() if any_device else self._job.identity()
-        return path is not None and read_checkpoint(path, identity) is not None
+        return path is not None and read_checkpoint(path, identity, lacking) is not None
 
     def seconds_needed(self) -> float:
         """For the warm-up and the draws, from a few timed iterations that are thrown away."""

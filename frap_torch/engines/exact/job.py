@@ -146,7 +146,9 @@ class Job:
             terms[SeasonTerm.name] = draws["season"], draws["season_kernel"]
         for factored, (place, scales) in zip(self._factored, self._places(), strict=True):
             terms[factored.name] = draws["factored"][..., place], draws["factored_scales"][..., scales]
-        return Outcome(draws["noise"], terms, ChainRecord(), draws["weights"], thin, partial)
+        return Outcome(
+            draws["noise"], terms, [ChainRecord()] * len(self.problem.inputs), draws["weights"], thin, partial
+        )
 
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must share with it. Random streams differ between kinds of device."""

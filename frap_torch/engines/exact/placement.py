@@ -10,7 +10,7 @@ import torch
 
 from frap_torch.base import devices
 from frap_torch.base.errors import FrapError, FrapWarning
-from frap_torch.engines.exact.checkpoint import checkpoint_device
+from frap_torch.engines.checkpoint import checkpoint_device
 from frap_torch.engines.exact.limits import check_limits, memory_shortage
 from frap_torch.problem.settings import Execution, Settings
 

@@ -16,11 +16,12 @@ from frap_torch.base.cores.budget import affordable_workers, thread_count, usabl
 from frap_torch.base.cores.team import Team
 from frap_torch.base.progress import Progress
 from frap_torch.engines.assembly import Outcome, label_results
-from frap_torch.engines.exact.checkpoint import read_checkpoint, write_checkpoint
+from frap_torch.engines.checkpoint import read_checkpoint, write_checkpoint
 from frap_torch.engines.exact.cohorts import FIXED_COST, Cohort, Draws, form_cohorts, joined, latents_of_one
 from frap_torch.engines.exact.interrupts import STOP_SIGNALS, HeldSignals
 from frap_torch.engines.exact.job import Job
 from frap_torch.engines.exact.limits import bytes_needed
+from frap_torch.engines.exact.sampler.snapshots import lacking
 from frap_torch.engines.exact.turns import Turns
 from frap_torch.problem.settings import Settings
 from frap_torch.results.diagnostics import (
@@ -68,7 +69,7 @@ class Runner:
     def __init__(self, job: Job, finished: Rule | None) -> None:
         self._job, self._path = job, job.execution.checkpoint
         self._identity = job.identity()
-        stored = read_checkpoint(self._path, self._identity) if self._path else None
+        stored = read_checkpoint(self._path, self._identity, lacking) if self._path else None
         cohorts = [replace(Cohort.unstarted(job, members), snapshot=snapshot) for members, snapshot in stored or []]
         cohorts = cohorts or form_cohorts(job)
         cores = usable_cores(job.execution.cores) if job.device.type == "cpu" else 1

@@ -167,8 +167,8 @@ def _cautions(effects: Effects) -> list[Text]:
         text = "So this page leaves it out: read the rate by date instead. The fit does not need this covariate."
         found.append(Text(text, f"{name} moves with the date, so its effect cannot be told from the season.", "warn"))
     if failed := list(table[~table["converged"]].index.unique("series")):
-        text = f"Do not quote those of {listed(failed)} yet. Fit again with sampler.target_ess=400."
-        found.append(Text(text, "Some effects have not converged.", "warn"))
+        text = f"Do not quote those of {listed(failed)} yet. Fit again with {effects.fit.record.retry}."
+        found.append(Text(text, f"For some effects, the fit {effects.fit.record.fell_short}.", "warn"))
     return found
 
 

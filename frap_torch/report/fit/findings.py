@@ -25,7 +25,7 @@ _READINGS = {
 }
 _NO_WINNER = {
     UNDECIDED: "the data cannot tell the best ones apart",
-    UNRELIABLE: "a score is not reliable, most often because chains have not converged (use sampler.target_ess=400)",
+    UNRELIABLE: "a score is not reliable, most often because a fit has not converged",
 }
 
 
@@ -121,7 +121,13 @@ def _clustering(material: Material) -> Text:
     if (table["replicates"] == 1).any():
         text += " From a single replicate, memory is hard to tell from a time pattern."
     settled = table["converged"].all()
-    return Text(text, f"{lead}." if settled else f"{lead} (provisional).", "plain" if settled else "warn")
+    return Text(
+        text,
+        f"{lead}{'' if material.fit.record.exact else ', from an approximate fit'}."
+        if settled
+        else f"{lead} (provisional).",
+        "plain" if settled else "warn",
+    )
 
 
 def _convergence(checked: Checked) -> Text:

@@ -12,7 +12,6 @@ from frap_torch.engines.exact.sampler.state import Data, Model, State
 from frap_torch.model.covariance.bands import slow_variance
 from frap_torch.model.covariance.dense import LONGEST
 from frap_torch.model.covariance.interface import Covariance
-from frap_torch.model.mean.trends import RateTrend
 from frap_torch.model.noise.family import Noise
 
 MUCH_ABSENCE = 0.1  # a share of the replicates
@@ -100,9 +99,7 @@ def _with_carrying(pace: Pace, model: Model, state: State, kind: int) -> Pace:
     slow = float(slow_variance(model.bands.variances(state.noise)).median())
     if slow < 0.3:
         return pace._replace(carry_noise_every=1, reflections=min(pace.reflections, 3))
-    # Where the events hold the whole trend and nothing else has a scale, its kernel mixes well with fewer tries.
-    plain = model.profiles == 1 and isinstance(model.trend, RateTrend) and not (model.season or state.scales.numel())
-    return pace._replace(kernel_every=4) if plain and not pace.quiet_every else pace
+    return pace
 
 
 def _without_carrying(model: Model, data: Data, state: State, covariance: Covariance) -> Pace:

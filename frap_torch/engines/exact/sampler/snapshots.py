@@ -14,7 +14,7 @@ from torch import Tensor
 from frap_torch.engines.exact.sampler.state import Model
 
 Snapshot = dict[str, Tensor]
-FORMAT_VERSION = 4
+FORMAT_VERSION = 4  # the first of `checkpoint.py` that has this schema
 FORMAT = "format"  # an entry that only a snapshot from a file has, until it is upgraded
 
 BY_SERIES = ("effects", "scales", "season", "season_kernel", "factored", "factored_scales")

@@ -1,6 +1,6 @@
 """Checkpoint files: a NumPy archive of each cohort's tensors, with a JSON header that says whose they are.
 
-The header lists the cohorts under `groups`. `snapshots.py` has the schema of each.
+The header lists the cohorts under `groups`. Each engine has a schema for what it keeps of one.
 """
 
 from __future__ import annotations
@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import os
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -18,9 +18,9 @@ from torch import Tensor
 
 from frap_torch.base.errors import FrapError
 from frap_torch.base.files import atomic_write, user_path
-from frap_torch.engines.exact.sampler.snapshots import FORMAT, FORMAT_VERSION, lacking
 from frap_torch.problem.identity import differences
 
+FORMAT_VERSION = 4
 UNREADABLE = (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile)
 Part = tuple[Sequence[int], dict[str, Tensor] | None]  # a cohort's data sets, and its snapshot once it has started
 
@@ -55,8 +55,13 @@ def checkpoint_device(path: str | os.PathLike[str]) -> str | None:
     return None
 
 
-def read_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any]) -> list[Part] | None:
-    """The cohorts in a checkpoint of this job, or None if there is no file. The archive's checksums are verified."""
+def read_checkpoint(
+    path: str | os.PathLike[str], identity: dict[str, Any], lacking: Callable[[dict[str, Tensor], int], list[str]]
+) -> list[Part] | None:
+    """The cohorts in a checkpoint of this job, or None if there is no file. The archive's checksums are verified.
+
+    `lacking` gives the names that a snapshot of some format should have, and has not. Each gains the entry `format`.
+    """
     if not user_path(path).exists():
         return None
     try:
@@ -83,5 +88,5 @@ def read_checkpoint(path: str | os.PathLike[str], identity: dict[str, Any]) -> l
                 f"The checkpoint {path} lacks {', '.join(missing[:3])}, so it cannot be resumed. Nothing was changed. "
                 "Delete or move it to start this run afresh."
             )
-        snapshot[FORMAT] = torch.tensor(version, device="cpu")
+        snapshot["format"] = torch.tensor(version, device="cpu")
     return parts

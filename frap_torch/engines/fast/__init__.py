@@ -1,0 +1,1 @@
+"""The fast engine: expectation propagation. docs/fast.md has the method."""

@@ -1,0 +1,98 @@
+"""Draws for one series: the noise and the scales by importance sampling, and the coefficients given both."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from frap_torch.engines.fast.coefficients import Coefficients, Information
+from frap_torch.engines.fast.evidence import Mended
+from frap_torch.engines.fast.settling import posterior_root
+from frap_torch.engines.fast.sweep import Batch
+
+FREEDOM = 6  # of the Student proposals
+MOST_NUMBERS = 2_000_000  # in the matrices of the points that are weighed at once
+
+
+class Sample(NamedTuple):
+    """Weighted scores."""
+
+    points: Tensor  # (point, parameter)
+    weights: Tensor  # (point,), which add up to 1
+
+    @property
+    def effective(self) -> Tensor:
+        """The number of equally weighted points that it is worth."""
+        return self.weights.square().sum().reciprocal()
+
+    def resampled(self, count: int, random: torch.Generator) -> Tensor:
+        """So many points, each about as often as its weight says, in random order."""
+        device = self.points.device
+        levels = torch.randperm(count, generator=random, device=device) + torch.rand(
+            (), generator=random, device=device
+        )
+        return self.points[torch.searchsorted(self.weights.cumsum(0), levels / count).clamp_(max=len(self.points) - 1)]
+
+
+def weighted(
+    log_evidence: Callable[[Tensor], Tensor], centre: Tensor, root: Tensor, sizes: list[int], random: torch.Generator
+) -> Sample:
+    """Each round's proposal has the moments of the one before. The last round counts, and has the last of the sizes."""
+    for size in sizes:
+        normal = torch.randn(size, len(centre) + FREEDOM, generator=random, dtype=centre.dtype, device=centre.device)
+        white = normal[:, FREEDOM:] * normal[:, :FREEDOM].square().mean(1, keepdim=True).rsqrt()
+        points = centre + white @ root.T
+        proposal = -(FREEDOM + len(centre)) / 2 * (white.square().sum(1) / FREEDOM).log1p()
+        logs = log_evidence(points) - points.square().sum(1) / 2 - proposal
+        sample = Sample(points, logs.nan_to_num(-1e30, -1e30, -1e30).softmax(0))
+        trust = sample.effective / (sample.effective + 2 * len(centre))
+        centre = centre.lerp(sample.weights @ points, trust)
+        covariance = (points - centre).T * sample.weights @ (points - centre)
+        root = torch.linalg.cholesky_ex((root @ root.T).lerp(covariance, trust)).L
+    return sample
+
+
+def noise_sample(batch: Batch, evidence: Mended, mode: Tensor, random: torch.Generator) -> Sample:
+    """Layers trade along curved ridges, so several parameters need many points."""
+
+    def log_evidence(points: Tensor) -> Tensor:
+        return torch.cat([evidence.log_ratio(batch.blocks.keys(some), batch.blocks) for some in points.split(4096)])
+
+    sizes = [500, 5000] if len(mode) == 1 else [4000, 4000, 8000, 48_000]
+    return weighted(log_evidence, mode, 1.2 * evidence.root, sizes, random)
+
+
+class MeanPosterior:
+    """That of one series' scales and coefficients, with the noise at its mode."""
+
+    def __init__(self, batch: Batch, information: Information, pull: Tensor) -> None:
+        self._priors, self._information, self._pull = batch.priors, information, pull
+        self._at_once = max(1, MOST_NUMBERS // (information.dense.numel() + information.across.numel()))
+
+    def _at(self, points: Tensor) -> Coefficients:
+        return Coefficients(self._priors, self._information, points[:, None])
+
+    def scales(self, mode: Tensor, information: Tensor, random: torch.Generator) -> Sample:
+        """From their mode and the evidence's curvature there."""
+
+        def log_evidence(points: Tensor) -> Tensor:
+            return torch.cat([self._at(some).log_evidence(self._pull)[:, 0] for some in points.split(self._at_once)])
+
+        size = 64 * len(mode)
+        return weighted(log_evidence, mode, 1.1 * posterior_root(information[None])[0], [size, 4 * size], random)
+
+    def draws(self, scales: Sample, count: int, random: torch.Generator) -> tuple[Tensor, Tensor]:
+        """The scores of the scales, and the coefficients given them. Several draws share each factorisation."""
+        each = math.ceil(count / len(scales.points))
+        points, drawn = scales.resampled(math.ceil(count / each), random), []
+        for some in points.split(self._at_once):
+            given = self._at(some)
+            centre = given.whiten(self._pull.expand(1, len(some), -1, -1))
+            normal = torch.randn(each, *centre.shape[1:], generator=random, dtype=torch.float32, device=some.device)
+            drawn.append(given.colour(centre + normal)[:, :, 0])
+        order = torch.randperm(each * len(points), generator=random, device=points.device)[:count]
+        return points.repeat(each, 1)[order], torch.cat(drawn, 1).flatten(0, 1)[order]
