@@ -23,7 +23,7 @@ DESCRIPTION = (
 
 @dataclass(frozen=True)
 class FastRecord(IndependentRecord):
-    """Its checks are `sweeps`, whether they `settled`, and the `effective_points` of the importance weights."""
+    """Its checks are `sweeps`, whether they `settled`, the weights' `effective_points`, and the noise's `correction`."""
 
     kind = "fast"
     references = (
@@ -37,19 +37,18 @@ class FastRecord(IndependentRecord):
     retry = "method=exact"
 
     @classmethod
-    def of(
-        cls, events: xr.DataArray, sweeps: Sequence[float], settled: Sequence[bool], points: Sequence[float]
-    ) -> Self:
-        """From the checks of each of the events' series."""
+    def of(cls, events: xr.DataArray, *columns: Sequence[float]) -> Self:
+        """From those checks of each of the events' series, in that order."""
         labels = series_labels(events)
         checks = {
             name: {
                 "sweeps": int(count),
                 "settled": done,
                 "effective_points": round(worth),
+                "correction": round(shift, 2),
                 "converged": done and worth >= LEAST_POINTS,
             }
-            for name, count, done, worth in zip(labels.index, sweeps, settled, points, strict=True)
+            for name, count, done, worth, shift in zip(labels.index, *columns, strict=True)
         }
         failed, command, call = [name for name, row in checks.items() if not row["converged"]], "", ""
         if 0 < len(failed) < len(checks):

@@ -93,9 +93,9 @@ def season_species(detections: Path, periods: Path) -> Any:
 
 def irish_gauges(data: Path) -> Any:
     """Wet days at the 186 lowland gauges, as 34 years of 365 days."""
-    path = data / "rain/ireland_rain.csv.gz"
-    names = [name for name in pd.read_csv(path, nrows=0).columns[1:] if not name.startswith("M.")]
-    return ft.read_events(path, value_column=names, threshold=0.95)
+    gauges = pd.read_csv(data / "rain/ireland_gauges.csv", index_col=0)
+    lowland = gauges.index[~gauges["name"].str.startswith("M.")]
+    return ft.read_events(data / "rain/ireland_rain.csv.gz", value_column=list(lowland), threshold=0.95)
 
 
 def weather(correlation: float, shape: Any, random: np.random.Generator) -> np.ndarray:

@@ -97,7 +97,7 @@ class Blocks:
 
 def block_size(length: int, replicates: int) -> int:
     """Small blocks have the least arithmetic. Where few replicates share each operation, fewer operations pay."""
-    wanted = 64 if replicates < 4 else 30
+    wanted = 64 if replicates < 4 else 30 if length > 400 else 22
     return min(length, 2 * math.ceil(length / math.ceil(length / wanted) / 2))
 
 

@@ -15,6 +15,7 @@ from frap_torch.engines.fast.settling import posterior_root
 from frap_torch.engines.fast.sweep import Batch
 
 FREEDOM = 6  # of the Student proposals
+WHOLE = 0.2  # the weight of a mixture's widest part, beside 1 for all the others
 MOST_NUMBERS = 2_000_000  # in the matrices of the points that are weighed at once
 
 
@@ -39,31 +40,69 @@ class Sample(NamedTuple):
 
 
 def weighted(
-    log_evidence: Callable[[Tensor], Tensor], centre: Tensor, root: Tensor, sizes: list[int], random: torch.Generator
+    log_evidence: Callable[[Tensor], Tensor],
+    centre: Tensor,
+    root: Tensor,
+    sizes: list[int],
+    random: torch.Generator,
+    parts: int = 1,
 ) -> Sample:
-    """Each round's proposal has the moments of the one before. The last round counts, and has the last of the sizes."""
-    for size in sizes:
-        normal = torch.randn(size, len(centre) + FREEDOM, generator=random, dtype=centre.dtype, device=centre.device)
+    """Rounds of so many points, of which the last counts. Each fits a mixture of `parts` to serve the next one.
+
+    This is population Monte Carlo (Cappé et al., 2008). One part always has the moments of the whole.
+    """
+    centres, roots, shares = centre[None], torch.linalg.cholesky_ex(root @ root.T).L[None], centre.new_ones(1)
+    for number, size in enumerate(sizes, 1):
+        normal = torch.randn(
+            size, len(centre) + FREEDOM, generator=random, dtype=torch.float32, device=centre.device
+        ).double()
         white = normal[:, FREEDOM:] * normal[:, :FREEDOM].square().mean(1, keepdim=True).rsqrt()
-        points = centre + white @ root.T
-        proposal = -(FREEDOM + len(centre)) / 2 * (white.square().sum(1) / FREEDOM).log1p()
-        logs = log_evidence(points) - points.square().sum(1) / 2 - proposal
+        part = torch.multinomial(shares, size, replacement=True, generator=random)
+        points = centres[part] + (roots[part] * white[:, None]).sum(-1)
+        by_part = _student(points, centres, roots) + shares.log()[:, None]
+        logs = log_evidence(points) - points.square().sum(1) / 2 - by_part.logsumexp(0)
         sample = Sample(points, logs.nan_to_num(-1e30, -1e30, -1e30).softmax(0))
-        trust = sample.effective / (sample.effective + 2 * len(centre))
-        centre = centre.lerp(sample.weights @ points, trust)
-        covariance = (points - centre).T * sample.weights @ (points - centre)
-        root = torch.linalg.cholesky_ex((root @ root.T).lerp(covariance, trust)).L
+        if number == len(sizes):
+            break
+        if len(shares) < parts:  # start them from points of the sample
+            centres, roots = (
+                torch.cat([centres, sample.resampled(parts - 1, random)]),
+                torch.cat([roots, roots.expand(parts - 1, -1, -1) / 2]),
+            )
+            by_part = _student(points, centres, roots)
+        weights = torch.cat([sample.weights[None], by_part[1:].softmax(0) * sample.weights])
+        centres, roots, shares = _refitted(points, weights, centres, roots)
     return sample
 
 
+def _student(points: Tensor, centres: Tensor, roots: Tensor) -> Tensor:
+    """Log densities (part, point), up to a constant."""
+    squares = torch.linalg.solve_triangular(roots, points.T - centres[..., None], upper=False).square_().sum(1)
+    return (squares / FREEDOM).log1p_() * -((FREEDOM + points.shape[1]) / 2) - roots.diagonal(0, 1, 2).log().sum(
+        1, True
+    )
+
+
+def _refitted(points: Tensor, weights: Tensor, centres: Tensor, roots: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Each part moves toward the moments of its weights (part, point), the less so the fewer points they are worth."""
+    shares = weights.sum(1) + 1e-12
+    weights = weights / shares[:, None]
+    trust = (1 + 2 * points.shape[1] * weights.square().sum(1, keepdim=True)).reciprocal() * (shares[:, None] > 1e-6)
+    centres = centres.lerp(weights @ points, trust)
+    offsets = points - centres[:, None]
+    covariances = (roots @ roots.mT).lerp(offsets.mT * weights[:, None] @ offsets, trust[..., None])
+    shares[0] *= WHOLE
+    return centres, torch.linalg.cholesky_ex(covariances).L, shares / shares.sum()
+
+
 def noise_sample(batch: Batch, evidence: Mended, mode: Tensor, random: torch.Generator) -> Sample:
-    """Layers trade along curved ridges, so several parameters need many points."""
+    """Layers trade along curved ridges, so several parameters need a mixture."""
 
     def log_evidence(points: Tensor) -> Tensor:
         return torch.cat([evidence.log_ratio(batch.blocks.keys(some), batch.blocks) for some in points.split(4096)])
 
-    sizes = [500, 5000] if len(mode) == 1 else [4000, 4000, 8000, 48_000]
-    return weighted(log_evidence, mode, 1.2 * evidence.root, sizes, random)
+    sizes, parts = ([500, 5000], 1) if len(mode) == 1 else ([3000] * 6 + [12_000], 12)
+    return weighted(log_evidence, mode, 1.2 * evidence.root, sizes, random, parts)
 
 
 class MeanPosterior:

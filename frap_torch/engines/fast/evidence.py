@@ -60,24 +60,35 @@ class Mended(NamedTuple):
     gradient: Tensor  # (key,)
     correction: Tensor  # (feature,): a further gradient
     response: Tensor  # (feature, coefficient): of the mean's coefficients
+    shift: Tensor  # (): how far the correction moves the noise, in posterior sds
 
     @classmethod
     def of(cls, evidence: Evidence, prober: Prober) -> Mended:
         """A change of the features counts as that blend of the probes which the events can least tell from it."""
         (keys, root, axes, information, changes, stretches), still = evidence, prober.still
-        probes = [prober.with_noise(*one) for one in zip(changes.unbind(1), stretches.unbind(1), strict=True)]
-        gradients = torch.stack([probe.gradient - still.gradient for probe in probes], 1)
-        pairs = torch.stack([(probe.pairs - still.pairs).sum(1, keepdim=True) for probe in probes], 1)
-        moves = torch.stack([probe.coefficients - still.coefficients for probe in probes], 1)
+        gradients, pairs, moves = _differences(prober, changes, stretches)
+        bend = torch.zeros_like(pairs)
+        if changes.shape[1] == 1:  # a probe on the other side too costs little, and gives the correction's curvature
+            forth, back = (gradients, pairs, moves), _differences(prober, -changes, -stretches)
+            bend, gradients, pairs, moves = pairs + back[1], *((a - b) / 2 for a, b in zip(forth, back, strict=True))
         tangents = changes @ _to_bands(keys, prober.batch.blocks) @ axes
-        claimed, found, floor = tangents @ information @ tangents.mT, -changes @ gradients.mT, SLIGHT * PROBE**2
+        claimed, found, floor = tangents @ information @ tangents.mT, -changes @ gradients.mT - bend, SLIGHT * PROBE**2
         whiten = posterior_root(claimed / floor) / floor**0.5
         excess = whiten.mT @ ((found + found.mT) / 2 - claimed) @ whiten
         excess, directions = torch.linalg.eigh(excess.nan_to_num(0, 0, 0))
         along = information @ tangents.mT @ whiten @ directions
         information = information + along * ((1 + excess).clamp(*TRUSTED) - 1)[:, None] @ along.mT
         blend = along @ (whiten @ directions).mT
-        return cls(keys, root, axes, information, still.gradient, (blend @ pairs)[..., 0], blend @ moves)
+        return cls(
+            keys,
+            root,
+            axes,
+            information,
+            still.gradient,
+            (blend @ pairs)[..., 0],
+            blend @ moves,
+            pairs.norm(dim=(1, 2)) / PROBE,
+        )
 
     def features(self, keys: Tensor, blocks: Blocks) -> Tensor:
         """For one series: (point, key) -> (point, feature)."""
@@ -87,6 +98,17 @@ class Mended(NamedTuple):
         """For one series, against the mode: (point,)."""
         x = self.features(keys, blocks)
         return (keys - self.keys) @ self.gradient + ((self.correction - x @ self.information / 2) * x).sum(1)
+
+
+def _differences(prober: Prober, changes: Tensor, stretches: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """What each probe does to the gradient, the correction and the coefficients: (series, probe, ...)."""
+    still, probes = prober.still, map(prober.with_noise, changes.unbind(1), stretches.unbind(1))
+    rows = [
+        (one.gradient - still.gradient, (one.pairs - still.pairs).sum(1, True), one.coefficients - still.coefficients)
+        for one in probes
+    ]
+    gradients, pairs, moves = (torch.stack(column, 1) for column in zip(*rows, strict=True))
+    return gradients, pairs, moves
 
 
 def _to_bands(mode: Tensor, blocks: Blocks) -> Tensor:

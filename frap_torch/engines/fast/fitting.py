@@ -17,7 +17,7 @@ from frap_torch.engines.fast.sweep import Batch, Sweep
 
 # These are also the schema of a checkpoint.
 DRAWS = ("noise", "scales", "coefficients")  # (series, draw, ...): the position, the logs, and all terms' side by side
-CHECKS = ("sweeps", "settled", "effective_points")  # (series,)
+CHECKS = ("sweeps", "settled", "effective_points", "correction")  # (series,)
 
 
 def fit_batch(batch: Batch, seeds: Sequence[int], count: int, advance: Callable[[], None]) -> dict[str, Tensor]:
@@ -36,15 +36,23 @@ def fit_batch(batch: Batch, seeds: Sequence[int], count: int, advance: Callable[
         mean = MeanPosterior(batch, Information(*(x[one] for x in information)), pull[one])
         sample = mean.scales(settled.scales[at], curvature[at], random)
         scales, coefficients = mean.draws(sample, count, random)
-        noise, effective = scales[:, :0], sample.effective
+        noise, effective, shift = scales[:, :0], sample.effective, scales.new_zeros(())
         if evidence:
             own = Mended(*(x[at] for x in evidence))
             sample = noise_sample(batch, own, settled.noise[at], random)
             noise, effective = sample.resampled(count, random), effective.minimum(sample.effective)
-            coefficients += own.features(blocks.keys(noise), blocks) @ own.response
+            coefficients, shift = coefficients + own.features(blocks.keys(noise), blocks) @ own.response, own.shift
         draws = [
             x.to(batch.signs.dtype) for x in (blocks.quantiles(noise), batch.layout.quantiles(scales), coefficients)
         ]
         sound = settled.done[at] & draws[-1].isfinite().all()
-        rows.append([*(x.nan_to_num(0, 0, 0) for x in draws), settled.sweeps[at], sound, effective.nan_to_num()])
+        rows.append(
+            [
+                *(x.nan_to_num(0, 0, 0) for x in draws),
+                settled.sweeps[at],
+                sound,
+                effective.nan_to_num(),
+                shift.nan_to_num(0, 0),
+            ]
+        )
     return {name: torch.stack(values).cpu() for name, *values in zip((*DRAWS, *CHECKS), *rows, strict=True)}

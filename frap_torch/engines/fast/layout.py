@@ -17,7 +17,7 @@ from frap_torch.model.mean.season import Season
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.terms.term import Term
 
-RANK_TOLERANCE = 1e-4  # the trend's cosines are nearly dependent, so fewer columns hold them
+RANK_TOLERANCE = 1e-3  # the trend's cosines are nearly dependent, so fewer columns hold them
 
 
 class Piece(NamedTuple):

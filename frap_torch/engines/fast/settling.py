@@ -13,7 +13,7 @@ from frap_torch.engines.fast.scores import LIMIT
 from frap_torch.engines.fast.sweep import Batch, Cut, StandIns, Sweep
 
 MOST_SWEEPS = 60
-MOST_UNREST, MOST_DISTANCE = 0.005, 0.2  # in sds: of the latents' means, and of the parameters from their mode
+MOST_UNREST, MOST_DISTANCE = 0.005, 0.4  # in sds: of the latents' means, and of the parameters from their mode
 LONGEST_STEP = 0.8  # in sds of the prior
 RECENTRINGS = 2
 
