@@ -23,7 +23,7 @@ DESCRIPTION = (
 
 @dataclass(frozen=True)
 class FastRecord(IndependentRecord):
-    """Its checks are `sweeps`, whether they `settled`, the weights' `effective_points`, and the noise's `correction`."""
+    """Its checks are `sweeps`, if they `settled`, the weights' `effective_points`, and the noise's `correction`."""
 
     kind = "fast"
     references = (

@@ -15,6 +15,7 @@ def test_the_factor_agrees_with_the_dense_matrix(size):
     root = torch.linalg.cholesky(dense)  # in some builds of torch, a batch of large LU factors fails on several threads
     torch.testing.assert_close(coloured, whitened.mT)
     torch.testing.assert_close(coloured @ whitened, torch.cholesky_inverse(root))
+    torch.testing.assert_close(factor.variances(), torch.cholesky_inverse(root).diagonal(0, 1, 2))
     torch.testing.assert_close(factor.log_determinant(), 2 * root.diagonal(0, 1, 2).log().sum(1))
     torch.testing.assert_close(times(diagonal, beside, units).permute(1, 2, 0), dense)
 

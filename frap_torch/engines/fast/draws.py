@@ -121,8 +121,11 @@ class MeanPosterior:
         def log_evidence(points: Tensor) -> Tensor:
             return torch.cat([self._at(some).log_evidence(self._pull)[:, 0] for some in points.split(self._at_once)])
 
-        size = 64 * len(mode)
-        return weighted(log_evidence, mode, 1.1 * posterior_root(information[None])[0], [size, 4 * size], random)
+        size, root = 64 * len(mode), 1.1 * posterior_root(information[None])[0]
+        sample = weighted(log_evidence, mode, root, [size, 4 * size], random)
+        if sample.effective < 2 * size:  # a term that the data do not need has a funnel
+            return weighted(log_evidence, mode, root, [3 * size] * 3 + [6 * size], random, parts=6)
+        return sample
 
     def draws(self, scales: Sample, count: int, random: torch.Generator) -> tuple[Tensor, Tensor]:
         """The scores of the scales, and the coefficients given them. Several draws share each factorisation."""

@@ -101,9 +101,11 @@ def features(hurst, parts):
     return np.c_[first, first**2]
 
 
-def check_posterior(kinds, chains=160):
-    """Against rejection sampling, which knows of a term only its basis and its prior."""
-    problem = problem_with(kinds, TINY, chains=chains, warmup=64, draws=160, max_iterations=160, basis_size=3)
+def check_posterior(kinds, chains=160, method="exact", allowance=0):
+    """Against rejection sampling, which knows of a term only its basis and its prior. `allowance` is in sds."""
+    problem = problem_with(
+        kinds, TINY, chains=chains, warmup=64, draws=160, max_iterations=160, basis_size=3, method=method
+    )
     random, count, trend, lag = np.random.default_rng(0), 100_000, problem.trend, np.arange(3)
     priors = {trend: (trend.process.amplitude_prior, trend.process.length_scale_prior)}
     priors |= {term: term.scales.values() for term in problem.terms(0)}
@@ -123,12 +125,18 @@ def check_posterior(kinds, chains=160):
     sampled = features(fit.posterior["hurst"].values.ravel(), parts).reshape(chains, -1, exact.shape[1]).mean(1)
     error = np.sqrt(exact.var(0) / len(exact) + sampled.var(0) / chains) + 1e-6
     assert len(exact) > 500
-    assert abs((sampled.mean(0) - exact.mean(0)) / error).max() < 4
+    assert ((abs(sampled.mean(0) - exact.mean(0)) - allowance * exact.std(0)) / error).max() < 4
 
 
 @each_kind
 def test_the_posterior_is_exact(kind):
     check_posterior([kind])
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind.name != "levels"], ids=lambda kind: kind.name)
+def test_the_fast_posterior_is_within_a_quarter_of_an_sd(kind):
+    """Five recorded intervals are its worst case."""
+    check_posterior([kind], method="fast", allowance=0.25)
 
 
 @pytest.mark.parametrize("pace", [pytest.param("quantiles", marks=pytest.mark.slow), "carrying"])
