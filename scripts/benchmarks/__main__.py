@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
-from benchmarks import against, cases, commands, cores, gibbs, pyro_nuts, scaling
+from benchmarks import against, cases, commands, cores, fast, gibbs, pyro_nuts, scaling
 
 import frap_torch as ft
 from frap_torch.results.diagnostics import MIN_ESS
@@ -149,14 +149,14 @@ def main() -> None:
     parts = {part.__name__: part for part in (nuts, hard, models, layered, covariates, quantiles, pyro, floor)}
     parts |= {"scaling": scaling.report, "cores": cores.report}
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}, commands, against and species")
-    parser.add_argument("--data", type=Path, help="the file that `commands` fits (default: the example rivendell)")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}, commands, fast, against and species")
+    parser.add_argument("--data", type=Path, help="the file that `commands` fits, or the folder of data for `fast`")
     parser.add_argument("--options", nargs="+", default=[], help="of that fit, such as data.length=180")
     parser.add_argument("--keep", type=Path, help="a folder for that fit's results")
     parser.add_argument("--cases", nargs="+", choices=list(NUTS_SECONDS), default=NUTS_SECONDS, help="for `nuts`")
     parser.add_argument("--other", nargs="+", type=Path, help="checkouts, for `against` and `species`")
     parser.add_argument("--periods", type=Path, help="for `species`: the recordings of the detections in --data")
-    parser.add_argument("--every", type=int, default=1, help="for `species`: take only every so many")
+    parser.add_argument("--every", type=int, default=1, help="for `species` and `fast`: take only every so many")
     arguments = parser.parse_args()
     if {"against", "species"} & set(arguments.parts) and not arguments.other:
         parser.error("against and species need --other")
@@ -164,6 +164,7 @@ def main() -> None:
     parts["species"] = lambda: against.species(
         arguments.other[0].resolve(), cases.season_species(arguments.data, arguments.periods)[:: arguments.every]
     )
+    parts["fast"] = lambda: fast.report(arguments.data, arguments.every)
     parts["nuts"] = lambda: nuts(arguments.cases)
     parts["commands"] = lambda: commands.report(arguments.data, arguments.options, arguments.keep)
     if unknown := set(arguments.parts) - set(parts):
