@@ -8,6 +8,8 @@ defaults:
 method: exact
 trend: rate
 season: false
+terms: null
+smooth: null
 basis_size: 32
 reference: null
 missing_covariates: refuse

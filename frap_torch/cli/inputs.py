@@ -14,6 +14,7 @@ from frap_torch.base.words import quoted
 from frap_torch.cli.options import events_from, paths_from, plain, settings_from
 from frap_torch.cli.parsing.spelling import advising
 from frap_torch.events.covariates.checking import checked_predictors
+from frap_torch.events.series import pooled_sites
 from frap_torch.problem import problem
 from frap_torch.problem.settings import Settings
 from frap_torch.read.covariates import read_covariates
@@ -47,7 +48,7 @@ def inputs_from(cfg: DictConfig, check_length: Callable[[int], None] | None = No
     if not isinstance(cfg.groups, str | None):
         raise FrapError(f"groups must be auto, null, site, replicate or a column's name, not {cfg.groups!r}.")
     events = events_from(cfg, check_length or (lambda length: problem.check_length(length, settings)))
-    name = _pooled_sites(events) if cfg.groups == "auto" else cfg.groups
+    name = ("site" if len(pooled_sites(events)) > 1 else None) if cfg.groups == "auto" else cfg.groups
     in_table = name is not None and name not in ("site", "replicate")
     try:
         covariates = {} if path is None else _read(paths_from(path), events, options, name if in_table else None)
@@ -62,14 +63,6 @@ def inputs_from(cfg: DictConfig, check_length: Callable[[int], None] | None = No
     if found.group_labels:
         log.info("Each %s has an effect of its own: %s. groups=null leaves them out.", name, quoted(found.group_labels))
     return Inputs(events, found.covariates, found.groups)
-
-
-def _pooled_sites(events: xr.DataArray) -> str | None:
-    """The coordinate of the sites, if several of them have recorded replicates."""
-    if "site" not in events.coords or events["site"].dims != ("replicate",):
-        return None
-    recorded = events.notnull().any(("series", "interval")).to_numpy()
-    return "site" if len(set(events["site"].to_numpy()[recorded])) > 1 else None
 
 
 def _read(path: list[str], events: xr.DataArray, options: dict[str, Any], also: str | None) -> dict[str, xr.DataArray]:

@@ -31,6 +31,14 @@ def series_labels(events: xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame({"species": species, "site": sites}, index)
 
 
+def pooled_sites(events: xr.DataArray) -> list[str]:
+    """The sites of the replicates in which anything was recorded, if the replicates have sites."""
+    if "site" not in events.coords or events["site"].dims != ("replicate",):
+        return []
+    recorded = events.notnull().any([dim for dim in events.dims if dim != "replicate"]).to_numpy()
+    return list(dict.fromkeys(events["site"].to_numpy()[recorded].astype(str).tolist()))
+
+
 def _without_site(name: str, site: str) -> str:
     """The reader names a species at a site `Wren (North)`, and a site's column of values `North (rain)`."""
     if not site:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from frap_torch.events.arrays import with_series
+from frap_torch.events.calendar import replicate_years
 from frap_torch.events.covariates.predictors import Predictors
 from frap_torch.events.dates import needed_dates
 from frap_torch.problem.settings import completed
@@ -29,7 +30,12 @@ def identity(
     count = sum(int((events == 1).sum()) for events in inputs)
     more = predictors.describe() if predictors else ""
     found = {"data": f"{shape} with {count} events, checksum {digest.hexdigest()[:12]}{more}", **settings}
-    if any("dates" in kind.needs for kind in kinds_in(settings, predictors or Predictors())):
+    needs = {need for kind in kinds_in(settings, predictors or Predictors()) for need in kind.needs}
+    if "years" in needs:
+        found["years"] = (
+            f"checksum {hashlib.sha256(np.asarray(replicate_years(inputs[0]), np.int64).tobytes()).hexdigest()[:12]}"
+        )
+    if "dates" in needs:
         days = needed_dates(inputs[0])
         found["dates"] = f"{days.min()} to {days.max()}, checksum {hashlib.sha256(days.tobytes()).hexdigest()[:12]}"
     return found
@@ -37,6 +43,6 @@ def identity(
 
 def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
     """The entries in which two identities differ, in words. Empty if there are none."""
-    stored, wanted = ({"terms": []} | completed(one) for one in (stored, wanted))
+    stored, wanted = completed(stored), completed(wanted)
     keys = [key for key in stored if key in wanted and stored[key] != wanted[key]]
     return "; ".join(f"{key} is {stored[key]} there and {wanted[key]} now" for key in keys)

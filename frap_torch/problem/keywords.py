@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Generic, Never, TypedDict, TypeVar
 
 import torch
@@ -16,6 +16,8 @@ class _Common(TypedDict, Generic[Unset], total=False):
     reference: Mapping[str, str] | None
     missing_covariates: str | Unset
     trend: str | Unset
+    terms: Sequence[str] | str | None
+    smooth: Sequence[str] | str | None
     basis_size: int | Unset
     chains: int | Unset
     warmup: int | Unset

@@ -12,16 +12,17 @@ import torch
 
 from frap_torch.base.cores.budget import thread_count
 from frap_torch.base.errors import FrapError
-from frap_torch.base.words import listed
 from frap_torch.events.arrays import as_events, with_series
 from frap_torch.events.covariates.checking import checked_predictors
-from frap_torch.events.dates import has_season, needed_dates
+from frap_torch.events.dates import has_season
+from frap_torch.events.series import pooled_sites
 from frap_torch.model.noise import get_noise
 from frap_torch.model.priors import noise_prior, scale_prior
 from frap_torch.problem.identity import identity
 from frap_torch.problem.priors import Priors, with_defaults
 from frap_torch.problem.settings import Settings
-from frap_torch.problem.terms import terms_of
+from frap_torch.problem.terms import chosen_terms, further_terms, terms_of
+from frap_torch.problem.terms.smooth import chosen_smooth
 from frap_torch.problem.terms.term import Place, Term
 from frap_torch.problem.terms.trend import TrendTerm
 
@@ -32,7 +33,7 @@ PRIOR_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 class Problem:
     """Each entry of `inputs` holds events of the same shape, and gives one result.
 
-    They share the covariates, the groups and the dates. `terms` names further terms of the mean.
+    They share the covariates, the groups and the dates.
 
     Attributes:
         values: the events (data set, series, replicate, interval). A data set is the series that share one noise: a
@@ -48,18 +49,20 @@ class Problem:
         priors: Priors | Mapping[str, Any] | None = None,
         covariates: Any = None,
         groups: Any = None,
-        terms: Sequence[str] = (),
     ) -> None:
         checked = [checked_observations(events, covariates, groups, settings) for events in inputs]
         self.inputs, self.predictors = [one.events for one in checked], [one.predictors for one in checked]
-        self.settings = settings = replace(settings, season=has_season(settings.season, self.inputs[0]))
-        self._further = {"terms": list(terms)} if terms else {}
+        self.settings = settings = replace(
+            settings,
+            season=has_season(settings.season, self.inputs[0]),
+            terms=chosen_terms(settings.terms, checked[0]),
+            smooth=chosen_smooth(settings.smooth, self.predictors[0]),
+        )
         values = np.stack([with_series(events).to_numpy() for events in self.inputs])
         self.values = values if settings.profiles is not None else values.reshape(-1, 1, *values.shape[2:])
         check_length(values.shape[-1], settings)
         if (settings.profiles or 1) > (series := self.values.shape[1]):
             raise FrapError(f"profiles={settings.profiles} is more than the {series} series. Use at most {series}.")
-        self._check_terms(terms)
         self.noise = get_noise(settings.noise)(values.shape[-1])
         self.trend = TrendTerm(vars(settings), checked[0])
         filled = with_defaults(priors, self.trend.process)
@@ -67,20 +70,9 @@ class Problem:
         scales = {self.trend.name: self.trend.scale_names} | {one.name: tuple(one.scales) for one in self.terms(0)}
         self._scales, self.scale_priors = scales, {name: scale_prior(filled, own) for name, own in scales.items()}
 
-    def _check_terms(self, asked: Sequence[str]) -> None:
-        terms, found = self.terms(0), self.predictors[0]
-        if unknown := [name for name in asked if name not in (term.name for term in terms)]:
-            raise FrapError(f"There is no term {listed(unknown)}. Leave it out.")
-        for term in terms:
-            if "dates" in term.needs:
-                needed_dates(self.inputs[0])
-            for need, given in (("covariates", found.columns), ("groups", found.group_labels)):
-                if need in term.needs and not given:
-                    raise FrapError(f"The term {term.name} needs {need}. Give them, or leave it out.")
-
     def terms(self, index: int) -> list[Term]:
         """Those of the mean beside the trend, on one of the inputs."""
-        return terms_of(vars(self.settings) | self._further, Place(self.inputs[index], self.predictors[index]))
+        return terms_of(vars(self.settings), Place(self.inputs[index], self.predictors[index]))
 
     def part(self, data_sets: Sequence[int], seed: int) -> Problem:
         """The problem of these data sets alone. Each is an input of its own."""
@@ -102,7 +94,7 @@ class Problem:
         positions = zip(self.noise.parameters, self.noise_prior.quantile(levels).T, strict=True)
         parts = trend, {parameter.name: parameter.constrain(position) for parameter, position in positions}, *others
         priors = {f"{name}_prior": [float(f"{x:.4g}") for x in one[name].tolist()] for one in parts for name in one}
-        return {**asdict(self.settings), **self._further, **priors}
+        return {**asdict(self.settings), **priors}
 
     def identity(self) -> dict[str, Any]:
         """What stored work must share with this problem to belong to it."""
@@ -114,6 +106,9 @@ def checked_observations(events: Any, covariates: Any, groups: Any, settings: Se
     events = as_events(events)
     if settings.profiles is not None:
         events = with_series(events)
+    by_site = any("groups" in kind.needs for name, kind in further_terms().items() if name in (settings.terms or ()))
+    if groups is None and (by_site or settings.terms == "auto") and len(pooled_sites(events)) > 1:
+        groups = "site"
     return Place(*checked_predictors(events, covariates, groups, settings.reference, settings.missing_covariates))
 
 

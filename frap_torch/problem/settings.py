@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -51,6 +51,14 @@ def season_choice(name: str, value: Any) -> bool | str:
     if not isinstance(value, bool | np.bool_) and not (isinstance(value, str) and value == "auto"):
         raise FrapError(f"{name} must be true, false or auto, not {value!r}.")
     return value if isinstance(value, str) else bool(value)
+
+
+def _names(name: str, value: Any) -> list[str] | str | None:
+    if isinstance(value, str):
+        return value if value == "auto" else [value]
+    if not isinstance(value, Iterable) or isinstance(value, Mapping):
+        raise FrapError(f"{name} must be auto or a list of names, not {value!r}.")
+    return [str(one) for one in value] or None
 
 
 def _reference(name: str, value: Any) -> dict[str, str] | None:
@@ -103,6 +111,17 @@ class Settings:
         season_choice,
         "Add a level that drifts from date to date, for replicates that are days. `auto` adds it if at least "
         f"{ENOUGH_DATES} dates are recorded.",
+    )
+    terms: list[str] | str | None = option(  # a job settles `auto`, here and in the next
+        None,
+        optional(_names),
+        "Further terms of the mean: a list of `drift`, `site_curves`, `site_seasons` and `years`, or `auto` for those "
+        "that the data allow.",
+    )
+    smooth: list[str] | str | None = option(
+        None,
+        optional(_names),
+        "The covariates whose response may bend, or `auto` for all that have ten values or more.",
     )
     basis_size: int = option(
         32,

@@ -52,6 +52,7 @@ def model_text(fit: Fitted) -> str:
         "Profiles": fit.model.profiles,
         "Covariates": ", ".join(fit.predictors.covariates),
         "Groups": groups is not None and f"{len(fit.predictors.group_labels)}, by {groups.name or 'group'}",
-        "Terms": ", ".join(fit.settings.get("terms", ())),
+        "Terms": ", ".join(fit.settings.get("terms") or ()),
+        "Responses that may bend": ", ".join(fit.settings.get("smooth") or ()),
     }
     return " ".join(f"{name}: {value}." for name, value in parts.items() if value)

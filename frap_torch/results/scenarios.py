@@ -52,9 +52,11 @@ def shift(
         chosen["groups"] = {"group": _along_rows(labels) if "group" in paired else labels}
     if dates is not None:
         days, axis = checked_dates(dates).astype(STAMP), [ROW if "date" in paired else "date"]
-        if not any("dates" in term.needs for term in terms):
+        if not any({"dates", "years"} & set(term.needs) for term in terms):
             raise FrapError("The fit has no season. Leave the dates out, or fit with season=True.")
-        chosen["dates"] = {"date": xr.DataArray(days, {"date": (axis[: days.ndim], days)}, axis[: days.ndim])}
+        chosen["dates"] = chosen["years"] = {
+            "date": xr.DataArray(days, {"date": (axis[: days.ndim], days)}, axis[: days.ndim])
+        }
     total, rng = xr.zeros_like(posterior["mean_prob"]), np.random.default_rng(0)
     for term in terms:
         if term.needs and all(chosen.get(need) for need in term.needs):
@@ -82,8 +84,8 @@ def _addend(term: Term, posterior: xr.Dataset, chosen: Chosen, times: xr.DataArr
     events = xr.DataArray(
         np.broadcast_to(0.0, (series, grid.size, len(times))), dims=("series", "replicate", "interval")
     )
-    if "dates" in chosen:
-        events = events.assign_coords(date=by_replicate(chosen["dates"]["date"]))
+    if dated := chosen.get("dates") or chosen.get("years"):
+        events = events.assign_coords(date=by_replicate(dated["date"]))
     at = Place(events, replace(known, covariates=covariates, groups=groups), times.to_numpy().astype(np.float64))
     dtype = torch.from_numpy(np.empty(0, posterior["mean_prob"].dtype)).dtype
     values = latent_mean([(term.basis(at, torch.float64), term.coefficients(posterior, at, rng))], dtype).numpy()

@@ -61,7 +61,7 @@ def fitted_in(tree: xr.DataTree) -> Fitted:
         completed(json.loads(tree.attrs["settings"])),
         json.loads(tree.attrs.get("run", '{"kind": "chains"}')),
     )
-    unknown = [name for name in settings.get("terms", ()) if name not in (kind.name for kind in TERMS)]
+    unknown = [name for name in settings["terms"] or () if name not in (kind.name for kind in TERMS)]
     if unknown := unknown + [run["kind"]] * (run["kind"] not in RECORDS):
         raise FrapError(f"This fit has {listed(unknown)}, which this frap_torch does not know. Upgrade to open it.")
     posterior, prior = groups["posterior"].drop_attrs(deep=False), groups["constant_data"]["memory_prior"]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import torch
 
-from frap_torch.events.dates import needed_dates
+from frap_torch.events.dates import needed_dates, replicate_dates
 from frap_torch.problem.terms.term import FactoredTerm
 
 BY_DATE, BY_TIME = np.arange(1, 4), np.arange(1, 3)  # the numbers of its cosines
@@ -14,6 +14,10 @@ BY_DATE, BY_TIME = np.arange(1, 4), np.arange(1, 3)  # the numbers of its cosine
 class Ripple(FactoredTerm):
     name, needs, phrase = "ripple", ("dates",), "a ripple over the dates and the time"
     scales = {"ripple_sd": (0.0, 0.7), "ripple_length": (math.log(0.3), 0.7)}  # noqa: RUF012
+
+    @classmethod
+    def lacks(cls, fitted):
+        return "a date for each replicate" * (replicate_dates(fitted.events) is None)
 
     def over_replicates(self, at):
         fitted, wanted = (needed_dates(place.events).astype(float) for place in (self.fitted, at))

@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,7 +28,7 @@ from frap_torch.model.priors import PriorTable, scale_prior
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.settings import DTYPES, Execution, Settings, trend_prior
 from frap_torch.problem.terms.season import SeasonTerm
-from frap_torch.problem.terms.term import FactoredTerm, LinearTerm, Term, design_of
+from frap_torch.problem.terms.term import ColumnTerm, LinearTerm, Term, design_of
 from frap_torch.results.chain_record import ChainRecord
 
 Kind = TypeVar("Kind", bound=Term)
@@ -40,9 +40,11 @@ class Job:
     @thread_count(1)
     def __init__(self, problem: Problem, execution: Execution) -> None:
         self.problem, self.execution = problem, execution
-        self._linear, self._factored = self._terms(LinearTerm), self._terms(FactoredTerm)  # type: ignore[type-abstract]
+        self._linear, self._factored = self._terms(LinearTerm), self._others()  # type: ignore[type-abstract]
         sizes = (math.prod(map(len, term.labels().values())) for term in (*self._linear, *self._factored))
-        self.columns = int(problem.predictors[0].varies.sum()), sum(sizes)
+        varying = [column.covariate for column in compress(problem.predictors[0].columns, problem.predictors[0].varies)]
+        owners = (name for term in problem.terms(0) if isinstance(term, ColumnTerm) for name in term.owners())
+        self.columns = sum(name in varying for name in owners), sum(sizes)
         self.device = place_job(problem.values.shape, problem.settings, execution, self.columns)
         self.design = self._design() if self._linear else None
         self.bases = tuple(map(self._basis, range(len(self._factored))))
@@ -62,6 +64,9 @@ class Job:
     def _terms(self, kind: type[Kind], index: int = 0) -> list[Kind]:
         return [term for term in self.problem.terms(index) if isinstance(term, kind)]
 
+    def _others(self, index: int = 0) -> list[Term]:
+        return [term for term in self.problem.terms(index) if not isinstance(term, LinearTerm | SeasonTerm)]
+
     def _joined(self, terms: Iterable[Term]) -> PriorTable:
         tables = scale_prior({}, ()), *(self.problem.scale_priors[term.name] for term in terms)
         return PriorTable(torch.cat([table.values for table in tables]))
@@ -72,17 +77,21 @@ class Job:
 
     def _design(self) -> Design:
         linear = (self._terms(LinearTerm, k) for k in range(len(self.problem.inputs)))  # type: ignore[type-abstract]
-        parts = [design_of(terms, terms[0].fitted, DTYPES[self.settings.dtype]) for terms in linear]
+        return self._joined_design([design_of(terms, terms[0].fitted, DTYPES[self.settings.dtype]) for terms in linear])
+
+    def _joined_design(self, parts: Sequence[Design]) -> Design:
         by_interval = self._by_data_set(part.by_interval for part in parts)
         # An unrecorded latent integrates out under any mean, and with this one it holds the effects back least.
         by_interval.masked_fill_(torch.from_numpy(np.isnan(self.values)).unsqueeze(2), 0)
         by_replicate = self._by_data_set(part.by_replicate for part in parts)
         return replace(parts[0], by_interval=by_interval, by_replicate=by_replicate)
 
-    def _basis(self, number: int) -> Factored:
-        terms = (self._terms(FactoredTerm, k)[number] for k in range(len(self.problem.inputs)))  # type: ignore[type-abstract]
-        parts = [term.basis(term.fitted, DTYPES[self.settings.dtype]) for term in terms]
-        return replace(parts[0], by_replicate=self._by_data_set(part.by_replicate for part in parts))
+    def _basis(self, number: int) -> Factored | Design:
+        terms = (self._others(k)[number] for k in range(len(self.problem.inputs)))
+        parts: list[Any] = [term.basis(term.fitted, DTYPES[self.settings.dtype]) for term in terms]
+        if isinstance(parts[0], Design):
+            return self._joined_design(parts)
+        return Factored(self._by_data_set(part.by_replicate for part in parts), parts[0].by_interval)
 
     def _places(self) -> list[tuple[slice, slice]]:
         """Of each factored term's coefficients, and of its scales, among those of all."""

@@ -138,7 +138,7 @@ def _factors(bases: Sequence[Basis], ones: Tensor, count: int, replicates: int) 
         return none, ones.new_ones(count, replicates, 1), first.by_interval.T.expand(-1, ones.shape[1])
     rows = torch.cat([basis.by_replicate[0] for basis in bases if isinstance(basis, Factored | Design)])
     if isinstance(first, Factored):
-        return none, rows, first.by_interval.T
+        return none, rows, first.by_interval.T.expand(-1, ones.shape[1])
     varying = torch.cat([basis.by_interval[0] for basis in bases if isinstance(basis, Design)])
     return varying.transpose(1, 2), rows.mT, ones
 

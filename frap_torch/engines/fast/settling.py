@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import combinations
 from typing import NamedTuple
 
 import torch
@@ -117,10 +118,14 @@ def _start(batch: Batch) -> StandIns:
 
 
 def scale_slopes(sweep: Sweep, scores: Tensor, step: float = 0.1) -> tuple[Tensor, Tensor]:
-    """The log evidence's gradient and information in the scales, by differences, which any prior allows."""
+    """The log evidence's gradient and information in the scales, by differences, which any prior allows.
+
+    It leaves out how the scales of different terms bear on each other.
+    """
     size = scores.shape[1]
     steps = step * torch.eye(size, dtype=scores.dtype, device=scores.device)
-    first, second = torch.triu_indices(size, size, 1, device=scores.device)
+    within = [pair for slot in sweep.batch.layout.slots for pair in combinations(range(size)[slot.scales], 2)]
+    first, second = torch.tensor(within, device=scores.device).T
     points = scores + torch.cat([steps[:1] * 0, steps, -steps, steps[first] + steps[second]])[:, None]
     values = Coefficients(sweep.batch.priors, sweep.information, points).log_evidence(sweep.mean_pull)
     up, down, pairs = (values[1:] - values[0]).T.tensor_split([size, 2 * size], 1)

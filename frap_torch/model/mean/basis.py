@@ -35,7 +35,7 @@ class Factored:
     """
 
     by_replicate: Tensor  # (batch or 1, series or 1, replicate, column)
-    by_interval: Tensor  # (interval, column)
+    by_interval: Tensor  # (interval or 1, column)
 
     @property
     def size(self) -> int:
@@ -50,9 +50,14 @@ class Factored:
         """The basis of these members of the batch."""
         return replace(self, by_replicate=self.by_replicate[members])
 
+    def masked(self, kept: Tensor) -> Factored:
+        """Zero in the replicates that are not kept (batch, series, replicate, 1)."""
+        return replace(self, by_replicate=self.by_replicate * kept)
+
     def at(self, intervals: slice, device: torch.device, dtype: torch.dtype) -> Factored:
         """The basis at some intervals, on a device."""
-        return Factored(self.by_replicate.to(device, dtype), self.by_interval[intervals].to(device, dtype).contiguous())
+        columns = self.by_interval[intervals] if len(self.by_interval) > 1 else self.by_interval
+        return Factored(self.by_replicate.to(device, dtype), columns.to(device, dtype).contiguous())
 
 
 def latent_mean(parts: Iterable[tuple[Basis, Tensor]], dtype: torch.dtype) -> Tensor:

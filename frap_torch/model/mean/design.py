@@ -63,6 +63,10 @@ class Design:
         """The design of these members of the batch."""
         return replace(self, by_interval=self.by_interval[members], by_replicate=self.by_replicate[members])
 
+    def masked(self, kept: Tensor) -> Design:
+        """Zero in the replicates that are not kept (batch, series, replicate, 1)."""
+        return replace(self, by_interval=self.by_interval * kept.unsqueeze(2), by_replicate=self.by_replicate * kept.mT)
+
     def at(self, intervals: slice, device: torch.device, dtype: torch.dtype) -> Design:
         """The design at some intervals, on a device."""
         by_interval = self.by_interval[..., intervals].to(device, dtype).contiguous()

@@ -31,6 +31,9 @@ class CovariateTerm(LinearTerm):
     def labels(self) -> dict[str, Any]:
         return {"covariate": [column.label for column in self.fitted.predictors.columns]}
 
+    def owners(self) -> list[str]:
+        return [self.fitted.predictors.columns[index].covariate for index in self.fitted.predictors.order]
+
     def columns(self, at: Place) -> list[np.ndarray]:
         values = (at.predictors.standardised(index, at.events) for index in at.predictors.order)
         return [column if column.shape[-1] > 1 else column[..., 0] for column in values]

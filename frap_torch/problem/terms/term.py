@@ -44,14 +44,24 @@ class Term(ABC):
 
     name: ClassVar[str]  # of its variable in a posterior
     scales: ClassVar[Mapping[str, tuple[float, float]]] = {}  # those that are learned: each log's prior mean and sd
-    needs: ClassVar[tuple[str, ...]] = ()  # of a replicate: "covariates", "groups" or "dates"
+    needs: ClassVar[tuple[str, ...]] = ()  # of a replicate: "covariates", "groups", "dates" or "years"
     summarised: ClassVar[bool] = False  # whether its variable is a few numbers that users read, and no curve
     format_version: ClassVar[int] = 4  # the first in which a fit can have it
 
     @classmethod
     def belongs(cls, settings: Mapping[str, Any], predictors: Predictors) -> bool:
         """Whether such a model has the term."""
-        return cls.name in settings.get("terms", ())
+        return cls.name in (settings.get("terms") or ())
+
+    @classmethod
+    def lacks(cls, fitted: Place) -> str:
+        """What it needs that these data do not have. It completes "The term needs ...", or is empty."""
+        return ""
+
+    @classmethod
+    def worthwhile(cls, fitted: Place) -> bool:
+        """Whether `terms="auto"` takes it, where it lacks nothing."""
+        return True
 
     @classmethod
     def scalars(cls) -> tuple[str, ...]:
@@ -105,7 +115,7 @@ class FactoredTerm(Term):
 
     @abstractmethod
     def over_intervals(self, times: np.ndarray) -> np.ndarray:
-        """(time, column)."""
+        """(time or 1, column)."""
 
     def labels(self) -> dict[str, Any]:
         return {f"{self.name}_coefficient": np.arange(self.basis(self.fitted, torch.float64).size)}
@@ -118,11 +128,14 @@ class FactoredTerm(Term):
         return Factored(rows.expand(1, at.events.sizes.get("series", 1), -1, -1), columns)
 
 
-class LinearTerm(Term):
-    """Columns with independent normal effects, which the sampler draws together with the trend."""
+class ColumnTerm(Term):
+    """Its basis is columns, which may vary over replicates and intervals at once."""
 
-    summarised, format_version = True, 2
     sd: ClassVar[float] = 1.0  # of their prior, unless the term has a learned scale
+
+    def owners(self) -> list[str]:
+        """The covariate behind each column, if there are such."""
+        return []
 
     @abstractmethod
     def columns(self, at: Place) -> list[np.ndarray]:
@@ -130,6 +143,12 @@ class LinearTerm(Term):
 
     def basis(self, at: Place, dtype: torch.dtype) -> Basis:
         return design_of([self], at, dtype)
+
+
+class LinearTerm(ColumnTerm):
+    """Columns with independent normal effects, which the sampler draws together with the trend."""
+
+    summarised, format_version = True, 2
 
     def prior(self, device: torch.device) -> Prior:
         ones = torch.ones(1, len(self.columns(self.fitted)), dtype=torch.float64, device=device)
@@ -141,7 +160,7 @@ class LinearTerm(Term):
         return precision
 
 
-def design_of(terms: Sequence[LinearTerm], at: Place, dtype: torch.dtype) -> Design:
+def design_of(terms: Sequence[ColumnTerm], at: Place, dtype: torch.dtype) -> Design:
     """Their columns side by side, as a batch of one."""
     own = [term.columns(at) for term in terms]
     shape, columns = (at.events.sizes.get("series", 1), *at.events.shape[-2:]), [one for some in own for one in some]

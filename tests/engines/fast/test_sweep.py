@@ -53,7 +53,7 @@ def with_every_term(monkeypatch):
     events = with_dates(from_model(values), np.datetime64("2024-05-01") + np.array([0, 0, 1, 4, 9]))
     covariates = {"rain": random.normal(size=5), "wind": random.normal(size=(5, 70))}
     return lambda noise: Problem(
-        [events], Settings(noise=noise, season=True), None, covariates, list("abbab"), ["ripple"]
+        [events], Settings(noise=noise, season=True, terms="ripple"), None, covariates, list("abbab")
     )
 
 

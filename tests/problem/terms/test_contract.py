@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pyro.distributions as dist
 import pytest
 import torch
 import xarray as xr
@@ -19,7 +20,7 @@ from frap_torch.events.arrays import from_model
 from frap_torch.events.dates import with_dates
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.settings import Execution, Settings
-from frap_torch.problem.terms import TERMS
+from frap_torch.problem.terms import TERMS, further_terms
 from frap_torch.report.fit.methods import _model
 from frap_torch.results.fitted import terms_in
 from frap_torch.results.mean_draws import MeanDraws
@@ -29,7 +30,11 @@ from tests.support.watch import STALLS, Watch
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
 KINDS, CPU, NAN = [*TERMS, Ripple], torch.device("cpu"), np.nan
 HERE = Execution(device="cpu", cores=1, progress=False)
-SWITCHES = {"season": {"season": True}, "levels": {"profiles": 1, "series_levels": True}}  # any other goes by its name
+SWITCHES = {
+    "season": {"season": True},
+    "smooth": {"smooth": "wind"},
+    "levels": {"profiles": 1, "series_levels": True},
+}  # any other goes by its name
 TINY = np.array([[[1, NAN, 0], [NAN, 0, NAN], [0, NAN, 1], [NAN] * 3]])
 PACES = {  # at which one way of moving the mean with the latents does most of the work
     "carrying": Pace(1, 1, 3, 3, 2, noise_every=0, carry_noise_every=1, carry_mean_every=1, absence_every=2),
@@ -45,22 +50,24 @@ def registered():
     TERMS.remove(Ripple)
 
 
-def problem_with(kinds, values, **settings):
+def problem_with(kinds, values, priors=None, **settings):
     """The events get dates with a repeat and a gap, and whatever else the terms need."""
     count, needs = values.shape[1], {need for kind in kinds for need in kind.needs}
-    events = with_dates(from_model(values), np.datetime64("2024-05-01") + np.r_[0, 0, 3 : count + 1])
+    days = np.r_[0, 0, 3 : count + 1] + 365 * ("years" in needs) * (np.arange(count) // 2)
+    events = with_dates(from_model(values), np.datetime64("2024-05-01") + days)
     covariates = {"wind": np.random.default_rng(0).normal(size=values.shape[1:])} if "covariates" in needs else None
     groups = np.resize(["a", "b", "b"], count) if "groups" in needs else None
     for kind in kinds:
         settings |= SWITCHES.get(kind.name, {})
-    asked = [kind.name for kind in kinds if kind.format_version > 3]
-    return Problem([events], Settings(**settings), None, covariates, groups, asked)
+    asked = [kind.name for kind in kinds if kind.name in further_terms()]
+    return Problem([events], Settings(terms=asked, **settings), priors, covariates, groups)
 
 
 def small_problem(kind, noise="independent"):
     values = 1.0 * (np.random.default_rng(1).random((2, 7, 6)) < 0.4)
     values[0, 2, :3], values[1, 4] = NAN, NAN
-    return problem_with([kind], values, noise=noise, chains=2, warmup=8, draws=16, basis_size=3, dtype="float64")
+    large = {name: dist.LogNormal(0.0, 0.3) for name in kind.scales if name.endswith("_sd")}  # so that it shows
+    return problem_with([kind], values, large, noise=noise, chains=2, warmup=8, draws=16, basis_size=3, dtype="float64")
 
 
 @cache
@@ -151,12 +158,12 @@ def test_the_summary_the_diagnostics_and_the_methods_have_it(kind):
     assert kind.name in fit.model.terms
     assert {*kind.scales, *[kind.name] * kind.summarised} <= set(fit.summary().index.get_level_values("variable"))
     assert all(f"{scale}_prior" in fit.settings for scale in kind.scales)
-    assert terms_in(fit)[0].phrase in _model(fit)
+    assert terms_in(fit)[-1].phrase in _model(fit)
     random = np.random.default_rng(0)
     mixed = fit.posterior.isel(draw=np.arange(400) % 16).map(lambda x: x.copy(data=random.random(x.shape)))
     assert replace(fit, posterior=mixed).diagnostics()["converged"].all()
     for name in (kind.name, *kind.scales):
-        stuck = mixed[name] + 9 * (mixed["chain"] == 0) * mixed[name].isel(chain=0, draw=0, drop=True)
+        stuck = mixed[name] + 9 * (mixed["chain"] == 0) * (0.2 + mixed[name].isel(chain=0, draw=0, drop=True))
         assert not replace(fit, posterior=mixed.assign({name: stuck})).diagnostics()["converged"].any()
 
 
@@ -168,7 +175,7 @@ def test_predictions_have_it(kind):
     given = {
         "covariates": {name: float(x[row, at]) for name, x in fit.covariates.items()} or None,
         "group": None if fit.groups is None else fit.groups.to_numpy()[row],
-        "dates": fit.dates.to_numpy()[row] if "dates" in kind.needs else None,
+        "dates": fit.dates.to_numpy()[row] if {"dates", "years"} & set(kind.needs) else None,
     }
     np.testing.assert_allclose(fit.prob(**given).isel(interval=at), ndtr(means[..., row, at]), rtol=1e-6)
     np.testing.assert_allclose(fit.prob([0.5, at], **given).isel(time=1), ndtr(means[..., row, at]), rtol=1e-6)
@@ -218,7 +225,7 @@ def test_a_run_with_it_resumes_to_the_same_draws(kind, tmp_path, monkeypatch):
         stop = lambda run: run.chains.iteration == 13 and signal.raise_signal(signal.SIGINT)  # noqa: E731
         patch.setattr(Run, "step", lambda run: (step(run), stop(run)))
         assert engine_for(problem, saving).fits()[0].partial
-    other = small_problem(Ripple if kind is not Ripple else TERMS[-2])
+    other = small_problem(Ripple if kind is not Ripple else TERMS[0])
     with pytest.raises(ft.FrapError, match="belongs to another run"):
         engine_for(other, saving).fits()
     xr.testing.assert_identical(engine_for(problem, saving).fits()[0].posterior, small_fit(kind).posterior)
@@ -245,4 +252,4 @@ def test_a_fit_with_a_term_that_is_not_known_is_refused_and_never_opened_without
 def test_a_term_that_the_events_cannot_support_is_refused():
     for name, words in (("ripple", "needs a date"), ("wobble", "no term wobble")):
         with pytest.raises(ft.FrapError, match=words):
-            Problem([np.eye(3)], Settings(), terms=[name])
+            Problem([np.eye(3)], Settings(terms=[name]))

@@ -48,7 +48,7 @@ class Chains:
         warmup: int,
         seed: int,
         design: Design | None = None,
-        factored: tuple[Factored, ...] = (),
+        factored: tuple[Factored | Design, ...] = (),
     ) -> None:
         self.model, self.chains, self.warmup = model, chains, warmup
         self._events, self._design, self._factored = events, design, factored

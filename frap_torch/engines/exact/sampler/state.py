@@ -7,7 +7,7 @@ noise and one set of profiles: a single series with a single profile in `fit`, a
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import torch
@@ -30,7 +30,7 @@ NEARBY = 0.025  # of the window
 
 
 class FactoredPrior(NamedTuple):
-    """That of a term with a `Factored` basis, and where its unknowns lie among those of all such terms."""
+    """That of a term without a step of its own, and where its unknowns lie among those of all such terms."""
 
     precision: Callable[[Tensor], tuple[Tensor, Tensor]]  # as `Trend.precision`
     scale_prior: PriorTable
@@ -71,7 +71,7 @@ class Data:
         events: Tensor,
         design: Design | None = None,
         season: Season | None = None,
-        factored: tuple[Factored, ...] = (),
+        factored: tuple[Factored | Design, ...] = (),
     ) -> None:
         self.parts: list[Part] | None = None  # see `parts_of_mean`
         missing = events.isnan()
@@ -86,12 +86,7 @@ class Data:
         self.information = information(events).to(events.dtype)  # (batch, 1, interval)
         self.hidden = hidden_variance(self.information)  # (batch,)
         self.rows = self.replicates.sum(-1)  # (batch,)
-        self.design = design and replace(
-            design,
-            by_interval=design.by_interval * present.unsqueeze(2),
-            by_replicate=design.by_replicate * present.mT,
-        )
-        self.factored = tuple(replace(one, by_replicate=one.by_replicate * present) for one in factored)
+        self.design, self.factored = design and design.masked(present), tuple(one.masked(present) for one in factored)
         self.recorded = present.squeeze(-1).double()  # (batch, series, replicate)
         self.on_date = season.by_date(self.recorded) if season else self.recorded[..., :0]  # (batch, series, date)
         # (batch, series, replicate): 1 where there are only events, -1 where there are none, and otherwise 0.
@@ -202,7 +197,7 @@ def _of_trend(state: State) -> Tensor:
     return times_precision(state.coefficients, state.precision).mul_(state.coefficients).sum((1, 2))
 
 
-def _factored_part(basis: Factored, prior: FactoredPrior, series: int) -> Part:
+def _factored_part(basis: Factored | Design, prior: FactoredPrior, series: int) -> Part:
     def coefficients(state: State) -> Tensor:
         return state.factored[..., prior.coefficients]
 

@@ -17,6 +17,7 @@ from frap_torch.engines.exact.sampler.randomness import Random
 from frap_torch.engines.exact.sampler.state import Data, FactoredPrior, Model, State
 from frap_torch.model.covariance.interface import Covariance
 from frap_torch.model.mean.basis import Factored
+from frap_torch.model.mean.design import Design
 
 
 class Given(NamedTuple):
@@ -49,13 +50,28 @@ def move_factored(
         state.residual += state.refresh_mean(model, data)
 
 
-def _evidence(basis: Factored, present: Tensor, residual: Tensor, covariance: Covariance) -> tuple[Tensor, Tensor]:
+def _evidence(
+    basis: Factored | Design, present: Tensor, residual: Tensor, covariance: Covariance
+) -> tuple[Tensor, Tensor]:
     """The information (batch, series, coefficient, coefficient), and the score at coefficients of zero."""
-    rows, solved = basis.by_replicate.double(), covariance.solve(basis.by_interval.T.repeat(len(residual), 1, 1))
-    between, within = rows.mT @ rows, solved.double() @ basis.by_interval.double()
+    if isinstance(basis, Factored):
+        information, score = _of_factors(basis, residual, covariance)
+    elif basis.by_interval.shape[2]:
+        fixed = basis.by_replicate[..., None].expand(-1, -1, -1, -1, residual.shape[-1])
+        columns = torch.cat([basis.by_interval, fixed], 2)
+        solved = covariance.solve(columns.flatten(1, 3)).reshape(*columns.shape[:3], -1).double()
+        information, score = solved @ columns.flatten(3).double().mT, solved @ residual.flatten(2)[..., None].double()
+    else:
+        information, score = _of_factors(Factored(basis.by_replicate.mT, residual.new_ones(1, 1)), residual, covariance)
+    return information, score + information @ present.unsqueeze(-1)
+
+
+def _of_factors(basis: Factored, residual: Tensor, covariance: Covariance) -> tuple[Tensor, Tensor]:
+    rows, columns = basis.by_replicate.double(), basis.by_interval.expand(residual.shape[-1], -1)
+    solved = covariance.solve(columns.T.repeat(len(residual), 1, 1))
+    between, within = rows.mT @ rows, solved.double() @ columns.double()
     information = (between[:, :, :, None, :, None] * within[:, None, None, :, None]).flatten(4).flatten(2, 3)
-    score = rows.mT @ (residual @ solved.mT.unsqueeze(1)).double()
-    return information, score.flatten(2).unsqueeze(-1) + information @ present.unsqueeze(-1)
+    return information, (rows.mT @ (residual @ solved.mT.unsqueeze(1)).double()).flatten(2).unsqueeze(-1)
 
 
 def _given(scales: Tensor, prior: FactoredPrior, information: Tensor, score: Tensor) -> Given:
