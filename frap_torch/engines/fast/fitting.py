@@ -33,14 +33,13 @@ def fit_batch(batch: Batch, seeds: Sequence[int], count: int, advance: Callable[
     (information, pull), evidence = mean_evidence(prober), rough and Mended.of(rough, prober)
     for at, seed in enumerate(seeds):
         random, one = make_generator(seed, batch.signs.device), slice(at, at + 1)
-        mean = MeanPosterior(batch, Information(*(x[one] for x in information)), pull[one])
-        sample = mean.scales(settled.scales[at], curvature[at], random)
-        scales, coefficients = mean.draws(sample, count, random)
-        noise, effective, shift = scales[:, :0], sample.effective, scales.new_zeros(())
+        mean = MeanPosterior(batch, Information(*(x[one] for x in information)), pull[one], settled.scales[at])
+        scales, coefficients, effective = mean.draws(curvature[at], count, random)
+        noise, shift = scales[:, :0], scales.new_zeros(())
         if evidence:
             own = Mended(*(x[at] for x in evidence))
             sample = noise_sample(batch, own, settled.noise[at], random)
-            noise, effective = sample.resampled(count, random), effective.minimum(sample.effective)
+            noise, effective = sample.points[sample.chosen(count, random)[0]], effective.minimum(sample.effective)
             coefficients, shift = coefficients + own.features(blocks.keys(noise), blocks) @ own.response, own.shift
         draws = [
             x.to(batch.signs.dtype) for x in (blocks.quantiles(noise), batch.layout.quantiles(scales), coefficients)

@@ -92,6 +92,11 @@ class Layout:
         return (*self.dense, self.dated) if self.dated else self.dense
 
     @property
+    def spans(self) -> list[slice]:
+        """Where each piece's coefficients lie."""
+        return _slices([piece.size for piece in self.pieces])
+
+    @property
     def level(self) -> Tensor:
         """The weights that a date's coefficient adds."""
         return self.constant * bool(self.dated)
@@ -115,7 +120,7 @@ class Layout:
         )
 
     def lowered(self, coefficients: Tensor) -> Tensor:
-        """The pieces' weights, from coefficients (..., series, replicate or 1, coefficient)."""
+        """The pieces' weights, from coefficients (series, replicate or 1, coefficient)."""
         each = zip(self.pieces, coefficients.split([piece.size for piece in self.pieces], -1), strict=True)
         first, *rest = ((rows[..., None] * x.unflatten(-1, (-1, len(own)))).sum(-2) @ own for (rows, own), x in each)
         return sum(rest, first)

@@ -6,7 +6,7 @@ import pytest
 import torch
 from scipy.special import ndtr
 
-from frap_torch.engines.fast.draws import weighted
+from frap_torch.engines.fast.importance import Mixture, Sample
 from frap_torch.engines.fast.scores import Quantiles
 from frap_torch.model.priors import scale_prior
 
@@ -20,9 +20,11 @@ def test_the_weights_give_the_moments_on_a_straight_ridge_and_as_a_mixture_on_a_
         return (y**2 - ((y - x**power / 2) / 0.3) ** 2) / 2
 
     start, random = torch.zeros(2, dtype=torch.float64), torch.Generator().manual_seed(0)
-    sample = weighted(log_evidence, start, torch.eye(2, dtype=torch.float64), [2000] * 4 + [20_000], random, parts)
+    mixture = Mixture.fitted(log_evidence, start, torch.eye(2, dtype=torch.float64), [2000] * 4, parts, random)
+    points, log_density = mixture.draw(20_000, random)
+    sample = Sample.of(points, log_evidence(points) - log_density)
     assert sample.effective > 10_000
-    x, y = sample.resampled(20_000, random).T
+    x, y = points[sample.chosen(20_000, random)[0]].T
     for values, mean, sd in ((x, 0, 1), (x**2, 1, 2**0.5), ((y - x**power / 2) ** 2, 0.09, 0.09 * 2**0.5)):
         assert abs(values.mean() - mean) < 4 * sd * (1 / sample.effective + 1 / 20_000) ** 0.5
 
