@@ -1,5 +1,6 @@
 """Plots. Each draws on the matplotlib axes `ax`, or on a new figure that pyplot does not know, and returns the axes."""
 
+from frap_torch.report.activity.changes import by_year, contrasts, times_by_date
 from frap_torch.report.activity.plots import date_by_time, rate_by_date, rate_by_time, response
 from frap_torch.report.check_plots import calibration, predictive_check, reliability
 from frap_torch.report.data_plots import (
@@ -16,7 +17,9 @@ from frap_torch.report.memory.scan_plots import band_powers, time_scales
 
 __all__ = [
     "band_powers",
+    "by_year",
     "calibration",
+    "contrasts",
     "correlation_by_layer",
     "date_by_time",
     "distance_autocorrelation",
@@ -39,4 +42,5 @@ __all__ = [
     "scale_probabilities",
     "shares",
     "time_scales",
+    "times_by_date",
 ]

@@ -38,7 +38,7 @@ log = logging.getLogger("frap_torch")
 def run(cfg: DictConfig) -> None:
     """Scan each series and fit it, and write the verdicts, the fits, their tables and the report."""
     out = output_folder(cfg)
-    check_outputs(out, _outputs(out, [out], cfg, None), is_fresh(cfg))  # before a large file is read
+    check_outputs(out, outputs_of(out, [out], cfg, None), is_fresh(cfg))  # before a large file is read
     fit_and_report(inputs_from(cfg), out, cfg, {out: {}})
 
 
@@ -48,7 +48,7 @@ def fit_and_report(
     cfg: DictConfig,
     models: Mapping[Path, dict[str, Any]],
     *,
-    then: Callable[[list[Fit]], None] = lambda fits: None,
+    then: Callable[[list[Fit]], str] = lambda fits: "",
     also: Sequence[Outputs] = (),
     unwanted: Sequence[Path] = (),
 ) -> None:
@@ -59,14 +59,14 @@ def fit_and_report(
         out: holds all the folders.
         cfg: the task's.
         models: for the folder of each, its changes to the config's settings.
-        then: makes the outputs in `also` from the fits.
+        then: makes the outputs in `also` from the fits, and gives a sentence on them for each one's report.
         also: further outputs of the task.
         unwanted: see `prepared`.
     """
-    outputs, origin, layered = [*_outputs(out, models, cfg, inputs), *also], origin_of(*inputs), out / LAYERED_FOLDER
+    outputs, origin, layered = [*outputs_of(out, models, cfg, inputs), *also], origin_of(*inputs), out / LAYERED_FOLDER
     jobs = {folder: job_in_folder(inputs, folder, cfg, changes) for folder, changes in models.items()}
     assessor = assessor_for(inputs, layered, cfg) if cfg.memory else None
-    if assessor is not None and (known := _known_scan(assessor.subject, out, cfg)) is not None:
+    if assessor is not None and (known := known_scan(assessor.subject, out, cfg)) is not None:
         assessor.scan = known
     own = assessor.job if assessor else None
     if own is None or any(job.problem.identity() == own.problem.identity() for job in jobs.values()):
@@ -79,7 +79,7 @@ def fit_and_report(
         if assessor is not None:
             with telling_verdicts(assessor.scan, origin, out, [SCAN]):
                 pass
-        _say_how_long([job for folder, job in jobs.items() if folder not in finished])
+        say_how_long([job for folder, job in jobs.items() if folder not in finished])
 
         def layered_fit(job: Engine) -> Fit:
             log.info("Fitting layered noise to %d series. memory=false leaves this out.", len(job.problem.values))
@@ -89,24 +89,26 @@ def fit_and_report(
         for folder, changes in models.items():
             if len(models) > 1:
                 log.info("Fitting with %s.", " ".join(f"{name}={value}" for name, value in changes.items()))
-            fits.append(fit := with_cautions(run_in_folder(jobs[folder], folder, finished.get(folder))))
+            fits.append(with_cautions(run_in_folder(jobs[folder], folder, finished.get(folder))))
+        choice = then(fits)
+        for folder, fit in zip(models, fits, strict=True):
             if assessor is None:
                 memory = stored_assessment(fit, finished.get(layered), folder, cfg)
             else:
                 memory = memory or assessor.result(fit, layered_fit)
-            write_outputs(fit, folder, cfg, memory=memory)
+            write_outputs(fit, folder, cfg, memory=memory, choice=choice)
         if memory is not None and (assessor is None or len(findings_of(memory.scan).needed) > planned):
             update_scan(memory.scan, origin, out)  # it may be new, or now have the replicates needed
-        then(fits)
 
 
-def _known_scan(subject: Subject, out: Path, cfg: DictConfig) -> Scan | None:
+def known_scan(subject: Subject, out: Path, cfg: DictConfig) -> Scan | None:
+    """The one that the config names, or else any in the folder that can be used again."""
     if cfg.scan is None:
         return stored_scan(out, subject, execution_from(cfg), cfg.seed)
     return given_scan(cfg.scan, out, subject, execution_from(cfg))
 
 
-def _outputs(out: Path, folders: Iterable[Path], cfg: DictConfig, inputs: Inputs | None) -> list[Outputs]:
+def outputs_of(out: Path, folders: Iterable[Path], cfg: DictConfig, inputs: Inputs | None) -> list[Outputs]:
     """The page of a scan of the same events is in nobody's way, since that of the fit has all that it says."""
     if not isinstance(cfg.memory, bool):
         raise FrapError(f"memory must be true or false, not {cfg.memory!r}.")
@@ -120,7 +122,8 @@ def _outputs(out: Path, folders: Iterable[Path], cfg: DictConfig, inputs: Inputs
     return [*outputs, Outputs(out, "scan", [SCAN] * cfg.memory)]
 
 
-def _say_how_long(jobs: list[Engine]) -> None:
+def say_how_long(jobs: list[Engine]) -> None:
+    """Log an estimate."""
     if jobs:
         seconds = sum(job.seconds_needed() for job in jobs)
         time = f"about {duration(seconds, 1, 1)}" if seconds > 20 else "under a minute"

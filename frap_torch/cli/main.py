@@ -9,6 +9,7 @@ from frap_torch.base.errors import did_you_mean
 from frap_torch.base.version import __version__
 
 TASKS = {
+    "activity": "scan and fit a season in a minute or two: curves by date, time and site",
     "scan": "say of each series whether its memory is long: a whole season in a minute",
     "fit": "scan, then fit each series for its time pattern, season and effects",
     "mixed": "fit all series as mixtures of shared profiles",
@@ -28,8 +29,8 @@ tasks:
 {tasks}
 
 examples:
-  frap scan data.example=rivendell_season   (a bundled example: 12 bird species on 152 mornings)
-  frap fit                                  (another: Seattle's wet days)
+  frap activity data.example=rivendell_season   (a bundled example: 12 bird species on 152 mornings)
+  frap fit                                      (another: Seattle's wet days)
   frap fit data.path=events.csv out=results sampler.target_ess=400
   frap fit -m data.path=events.csv trend=rate,paper
 

@@ -32,9 +32,10 @@ def run(cfg: DictConfig) -> None:
     models = {out / f"profiles_{count}": {"profiles": count} for count in counts}
     others = sorted(path for path in out.glob("profiles_*/") if path not in models)
 
-    def compare(fits: list[Fit]) -> None:
+    def compare(fits: list[Fit]) -> str:
         comparison = compare_fits(dict(zip(counts, fits, strict=True)), seed=cfg.seed, device=cfg.device)
         write_comparison(comparison, inputs, out, "mixed")
+        return comparison.conclusions["all"]
 
     fit_and_report(inputs, out, cfg, models, then=compare, also=[Outputs(out, "mixed", [TABLE])], unwanted=others)
     if left := [path.name for path in others if not _emptied(path)]:

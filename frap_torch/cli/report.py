@@ -60,12 +60,14 @@ def output_names(cfg: DictConfig, assessed: bool, effects: bool) -> list[str]:
     return [*table_names(effects), *[VERDICTS] * assessed, *[PAGE] * report_options(cfg).html]
 
 
-def write_outputs(fit: Fit, out: Path, cfg: DictConfig, task: str = "fit", memory: Assessment | None = None) -> None:
+def write_outputs(
+    fit: Fit, out: Path, cfg: DictConfig, task: str = "fit", memory: Assessment | None = None, choice: str = ""
+) -> None:
     """Write the tables and the page into `out`, and log the findings. Those of the folder's fit.nc belong to "fit"."""
     options, layered = report_options(cfg), memory.fit if memory else None
     origin = origin_of(fit.events, fit.covariates, fit.groups)
     origin = origin.with_fits([fit, layered], f"onset_share={options.onset_share}")
-    described = Described(fit, memory, options.onset_share)
+    described = Described(fit, memory, options.onset_share, choice)
     names = output_names(cfg, memory is not None, bool(fit.predictors))
     if options.html and Exports(out, "scan").holds(PAGE, origin.data):
         with held(out, "scan") as scanned:

@@ -20,6 +20,7 @@ from frap_torch.base.words import number
 from frap_torch.report.fonts import NO_FONT
 
 WIDTH = 10.5  # of a figure that fills the page, in inches
+LEAST_PIXELS = 66  # for each inch of a figure. A half-width one then just fits a telephone
 
 _LOOK = {
     "font.size": 9.5,
@@ -71,6 +72,11 @@ class Picture:
     caption: str = ""
     figure: Figure | None = field(default=None, compare=False, repr=False)
     numbers: pd.DataFrame | None = field(default=None, compare=False, repr=False)  # a tidy table of what it shows
+
+    @property
+    def least_width(self) -> int:
+        """In pixels, for its text to stay legible. A narrower window scrolls it."""
+        return 0 if self.figure is None else round(LEAST_PIXELS * self.figure.get_figwidth())
 
 
 @dataclass(frozen=True)

@@ -12,17 +12,21 @@ from typing import Any
 
 import numpy as np
 import torch
+import xarray as xr
 from torch import Tensor
 
 from frap_torch.events.covariates.predictors import spread_over
-from frap_torch.problem.terms.covariates import CovariateTerm
-from frap_torch.problem.terms.groups import GroupTerm
-from frap_torch.problem.terms.term import Place, Term
+from frap_torch.events.dates import replicate_dates
+from frap_torch.model.truncated import normal_cdf
+from frap_torch.problem.terms import terms_of
+from frap_torch.problem.terms.term import ColumnTerm, Place, Term
+from frap_torch.problem.terms.trend import TrendTerm
 from frap_torch.results.fitted import Fitted
 from frap_torch.results.mean_draws import MeanDraws
 from frap_torch.results.scenarios import shift
 
 MOST_DRAWS = 1000
+MOST_REPLICATES = 300  # that stand for all, in the rate of a group under terms by site
 CHUNK = 400_000  # numbers
 STEPS = 32  # of the grid, per unit of the latent mean; it moves a rate by under 0.00003
 FAR = 40.0  # no latent mean beyond this can be told from one at it
@@ -39,9 +43,10 @@ class Averages:
 
     def __init__(self, fit: Fitted, series: int) -> None:
         self._mean = MeanDraws(fit, series)
-        self._posterior, self._settings = fit.posterior.isel(series=series, missing_dims="ignore"), fit.settings
+        self._posterior = fit.posterior.isel(series=series, missing_dims="ignore", drop=True)
         self.events = fit.events.isel(series=series, missing_dims="ignore")
         self.predictors = fit.predictors.of_series(series)
+        self.terms = terms_of(fit.settings, Place(self.events, self.predictors))
         self.recorded = self.events.notnull().to_numpy()
         self.count = min(self._mean.count, MOST_DRAWS)
         self._draws = evenly_spaced(self._mean.count, MOST_DRAWS)
@@ -60,23 +65,66 @@ class Averages:
 
     def at_values(self, covariate: str, values: Sequence[Any] | np.ndarray) -> np.ndarray:
         """The rate (draw, value) if the covariate had had each value throughout, and all else were as recorded."""
-        return self._replacing(covariate, CovariateTerm, covariates={covariate: values})
+        return self._replacing(covariate, self._behind(covariate), covariates={covariate: values})
 
     def in_groups(self) -> np.ndarray:
         """The rate (draw, group) if all replicates had been in each group, and all else were as recorded."""
-        return self._replacing(None, GroupTerm, group=list(self.predictors.group_labels))
+        terms, labels = self._behind(None), list(self.predictors.group_labels)
+        if len(terms) == 1:
+            return self._replacing(None, terms, group=labels)
+        used, rates = np.flatnonzero(self.recorded.any(1)), np.full((self.count, len(labels)), np.nan)
+        rows = used[evenly_spaced(len(used), MOST_REPLICATES)]
+        days = replicate_dates(self.events)
+        own, cells = (
+            self.added(terms, labels, None if days is None else days[rows]),
+            torch.from_numpy(self.recorded[rows]),
+        )
+        for part, mean in self.latent_means() if len(used) else ():
+            rest = (mean - self.addend(None, part))[:, None, rows]
+            rates[part] = (normal_cdf(rest + sum(one[part] for one in own)) * cells).sum(
+                (2, 3)
+            ).numpy() / cells.sum().item()
+        return rates
+
+    def _behind(self, covariate: str | None) -> list[Term]:
+        if covariate is None:
+            return [term for term in self.terms if "groups" in term.needs]
+        return [term for term in self.terms if isinstance(term, ColumnTerm) and covariate in term.owners()]
 
     def addend(self, covariate: str | None, part: slice) -> Tensor:
         """What a covariate, or with None the groups, add to the means of that part of the draws."""
-        if covariate is None:
-            return self._mean.addend(GroupTerm.name, self._draws[part])
-        own = [self.predictors.columns[k].covariate == covariate for k in self.predictors.order]
-        return self._mean.addend(CovariateTerm.name, self._draws[part], own)
+        first, *rest = (self._mean.addend(name, self._draws[part], own) for name, own in self._columns(covariate))
+        return sum(rest, first)
 
-    def _replacing(self, covariate: str | None, kind: type[Term], **chosen: Any) -> np.ndarray:
-        """The rates with that `addend` replaced by the term at each of the chosen values."""
-        term = kind(self._settings, Place(self.events, self.predictors))
-        shifts = shift(self._posterior, [term], self._posterior["interval"], **chosen).to_numpy()
+    def _columns(self, covariate: str | None) -> list[tuple[str, list[bool] | None]]:
+        return [
+            (
+                term.name,
+                [name == covariate for name in term.owners()] if covariate and isinstance(term, ColumnTerm) else None,
+            )
+            for term in self._behind(covariate)
+        ]
+
+    def baseline(self) -> Tensor:
+        """What all replicates share (draw, 1, interval)."""
+        shared = (self._mean.addend(term.name, self._draws) for term in self.terms if not term.needs)
+        return sum(shared, self._mean.addend(TrendTerm.name, self._draws))
+
+    def added(self, terms: Sequence[Term], groups: Sequence[str] | None, days: np.ndarray | None) -> list[Tensor]:
+        """What each term adds in those groups and on those days: (draw, group, date, interval), or 1 along any."""
+        chain, draw = (xr.DataArray(x, dims="own") for x in divmod(self._draws, self._posterior.sizes["draw"]))
+        found, axes = [], ("draw", "group", "date", "interval")
+        for term in terms:
+            needed = self._posterior[[term.name, *term.scales, "mean_prob"]].drop_vars(["chain", "draw"])
+            thinned = needed.isel(chain=chain, draw=draw).rename(own="draw").expand_dims("chain")
+            dated = {"dates", "years"} & set(term.needs)
+            values = shift(thinned, [term], self._posterior["interval"], None, groups, days if dated else None)[0]
+            found.append(torch.from_numpy(values.variable.set_dims(axes).to_numpy().copy()))
+        return found
+
+    def _replacing(self, covariate: str | None, terms: Sequence[Term], **chosen: Any) -> np.ndarray:
+        """The rates with that `addend` replaced by the terms at each of the chosen values."""
+        shifts = shift(self._posterior, terms, self._posterior["interval"], **chosen).to_numpy()
         shifts = shifts.reshape(self._mean.count, -1)[self._draws].astype(np.float64)
         rates = np.full(shifts.shape, np.nan)
         if self.recorded.any():

@@ -12,7 +12,6 @@ from frap_torch.events.covariates.checking import alike_in_replicates
 from frap_torch.events.dates import replicate_dates
 from frap_torch.model.mean.trends import RateTrend
 from frap_torch.model.noise import get_noise
-from frap_torch.model.truncated import normal_cdf
 from frap_torch.results.fit import Fit
 from frap_torch.results.fitted import needs_of, run_of
 from frap_torch.results.mean_draws import MeanDraws
@@ -149,7 +148,7 @@ def alike_days(fit: Fit) -> dict[str, float]:
     for series, (name, rows) in enumerate(zip(events["series"].to_numpy(), events.to_numpy(), strict=True)):
         means, recorded = MeanDraws(fit, series), ~np.isnan(rows)
         draws = np.linspace(0, means.count - 1, DRAWS).astype(int)
-        prob = sum(normal_cdf(means[draw[None]])[0].double().numpy() for draw in draws) / DRAWS
+        prob = means.mean_prob(draws)
         size, seen, fitted = (np.bincount(index, np.nansum(x, 1)) for x in (recorded, rows, prob * recorded))
         # Not ranks, nor probits: those would find a lasting covariate's own pattern in the days without an event.
         residuals = (seen - fitted)[size > 0] / np.sqrt((fitted * (1 - fitted / size.clip(1)))[size > 0] + 0.5)

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from frap_torch.base.cores.mapping import map_on_cores
-from frap_torch.events.covariates.predictors import Predictors
+from frap_torch.events.covariates.predictors import Predictors, spread_over
 from frap_torch.problem.description import Description
 from frap_torch.problem.terms import kinds_in, terms_of
+from frap_torch.problem.terms.sites import SiteTerm
 from frap_torch.problem.terms.term import Place, Term
 from frap_torch.results.chain_record import ChainRecord
 from frap_torch.results.diagnostics import separate_models
@@ -74,6 +76,14 @@ def terms_in(fit: Fitted) -> list[Term]:
 def needs_of(fit: Fitted) -> set[str]:
     """What its terms need of a replicate. If that is nothing, all replicates have one mean."""
     return {need for kind in kinds_in(fit.settings, fit.predictors) for need in kind.needs}
+
+
+def sites_of(fit: Fitted, series: int) -> np.ndarray | None:
+    """Those of a series' replicates: the groups under a term by site, and otherwise any that the events give."""
+    events, groups = fit.events.isel(series=series, missing_dims="ignore"), fit.predictors.of_series(series).groups
+    if groups is not None and any(issubclass(kind, SiteTerm) for kind in kinds_in(fit.settings, fit.predictors)):
+        return spread_over(groups, events)[0, :, 0].astype(str)
+    return events["site"].to_numpy().astype(str) if "site" in events.coords and events["site"].ndim else None
 
 
 def map_series(function: Callable[[int], Result], fit: Fitted, label: str) -> list[Result]:

@@ -55,6 +55,10 @@ class MeanDraws:
         step = max(1, size // self[:1].numel())
         return [slice(start, start + step) for start in range(0, self.count, step)]
 
+    def mean_prob(self, draws: np.ndarray) -> np.ndarray:
+        """The event probability (replicate or 1, interval), averaged over these draws."""
+        return np.mean([normal_cdf(self[draw[None]])[0].double().numpy() for draw in draws], 0)
+
     def expected_events(self, draws: np.ndarray) -> np.ndarray:
         """How many of the replicates that recorded an interval should have an event in it: (draw, interval)."""
         recorded = torch.from_numpy(self._events.notnull().to_numpy())

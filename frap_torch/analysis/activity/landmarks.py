@@ -26,6 +26,12 @@ class Landmark:
     first: float  # the record's first place
     last: float
 
+    @property
+    def finite(self) -> np.ndarray:
+        """The estimate and the interval, with NaN for what lies outside the record."""
+        values = np.array([self.estimate, self.lower, self.upper])
+        return np.where(np.isfinite(values), values, np.nan)
+
     def text(self, word: Callable[[float], str]) -> str:
         """Such as "3 May (29 Apr to 8 May)", where `word` names a place."""
         first, last = word(self.first), word(self.last)
@@ -58,13 +64,25 @@ def landmarks(
         step: the distance of neighbouring places. Any greater distance is a gap.
         edge: a peak this close to the first or last place may as well lie outside.
     """
+    found = brackets(curves, places, share=share, step=step, edge=edge)
+    return {name: _summary(bracket, places) for name, bracket in found.items()}
+
+
+def peak_of(curves: np.ndarray, places: np.ndarray, step: float) -> Landmark:
+    """That one of the `landmarks`."""
+    return _summary(_peak(curves >= (1 - TIE) * curves.max(1, keepdims=True), places, step, 0), places)
+
+
+def brackets(
+    curves: np.ndarray, places: np.ndarray, *, share: float, step: float, edge: float = 0.0
+) -> dict[str, np.ndarray]:
+    """Each of the `landmarks` as (earliest, best, latest) by draw."""
     peaks = curves.max(1, keepdims=True)
-    brackets = {
+    return {
         "onset": _first_rise(curves, places, share * peaks, step),
         "peak": _peak(curves >= (1 - TIE) * peaks, places, step, edge),
         "end": -_first_rise(curves[:, ::-1], -places[::-1], share * peaks, step)[::-1],
     }
-    return {name: _summary(bracket, places) for name, bracket in brackets.items()}
 
 
 def _first_rise(curves: np.ndarray, places: np.ndarray, level: np.ndarray, step: float) -> np.ndarray:
@@ -89,8 +107,12 @@ def _peak(highest: np.ndarray, places: np.ndarray, step: float, edge: float) -> 
     return np.stack([earliest[first], best[first], latest[last]])
 
 
-def _summary(bracket: np.ndarray, places: np.ndarray) -> Landmark:
+def interval_of(bracket: np.ndarray) -> tuple[float, float, float]:
+    """The median and the ends of the 95% interval."""
     earliest, best, latest = np.sort(bracket)
     tail = int(0.025 * len(best))
-    outside = float(np.isinf(bracket[1]).mean())
-    return Landmark(best[len(best) // 2], earliest[tail], latest[-1 - tail], outside, places[0], places[-1])
+    return best[len(best) // 2], earliest[tail], latest[-1 - tail]
+
+
+def _summary(bracket: np.ndarray, places: np.ndarray) -> Landmark:
+    return Landmark(*interval_of(bracket), float(np.isinf(bracket[1]).mean()), places[0], places[-1])

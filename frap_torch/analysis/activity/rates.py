@@ -19,6 +19,8 @@ class Layout:
     """What the rates are averaged over."""
 
     members: np.ndarray  # (part, replicate): first all recorded replicates, then those of each pooled site
+    present: np.ndarray  # (replicate,): whether it is on a day of presence
+    days: np.ndarray  # the distinct dates. A year stands in by its first day, and without either there is one
     dates: np.ndarray  # (replicate,): the position of each one's date
     fine: int  # intervals in a block of the rate by time
     coarse: int  # and in one of the rate by date and time
@@ -38,6 +40,10 @@ class Rates:
     by_time: np.ndarray  # (draw, part, fine block): over all the part's replicates
     by_date: np.ndarray  # (draw, part, date): over the whole window
     by_both: np.ndarray  # (draw, date, coarse block): the expected number of events in the recorded intervals
+    when_present: np.ndarray  # (draw, fine block)
+    alike: (
+        np.ndarray | None
+    )  # (draw, site, fine block): over the same dates and weather. None if the sites cannot differ
 
 
 def block_sums(values: np.ndarray, width: int) -> np.ndarray:
@@ -51,21 +57,28 @@ def rates(averages: Averages, layout: Layout) -> Rates:
     window, dates, count = recorded.amax(0), torch.from_numpy(layout.dates), int(layout.dates.max()) + 1
     replicates = _summed(members, dates, count, 1)  # (part, date)
     fine, coarse = (torch.arange(len(window), device="cpu") // width for width in (layout.fine, layout.coarse))
-    sites = _SiteEffects(averages, layout) if len(members) > 1 else None
-    total, by_time, by_date, by_both = torch.zeros_like(recorded), [], [], []
+    sites, present = _Sites(averages, layout) if len(members) > 1 else None, torch.from_numpy(layout.present).float()
+    weights, blocks = torch.cat([members, present[None]]), int(fine[-1]) + 1
+    total, by_time, by_date, by_both, alike = torch.zeros_like(recorded), [], [], [], []
     for draws, mean in averages.latent_means():
         mean = mean.float()
         prob = normal_cdf(mean.clone()).expand(-1, *recorded.shape)
         total += prob.sum(0)
-        by_time.append(_summed(members @ prob * window, fine, int(fine[-1]) + 1, 2))
+        by_time.append(_summed(weights @ prob * window, fine, blocks, 2))
         daily = _summed((prob @ window)[:, None] * members, dates, count, 2) / (replicates * window.sum())
         if sites is not None:
-            daily[:, 0] = sites.completed(daily[:, 1:], mean, draws, window).mean(1)
+            grid = sites.on_every_date(mean, draws)
+            daily[:, 0] = daily[:, 1:].where(replicates[1:] > 0, grid @ window / window.sum()).mean(1)
+            alike.append(_summed(grid[:, :, replicates[0] > 0].mean(2) * window, fine, blocks, 2))
         by_date.append(daily)
         by_both.append(_summed(_summed(prob * recorded, coarse, int(coarse[-1]) + 1, 2), dates, count, 1))
-    cells = members.sum(1, keepdim=True) * _summed(window, fine, int(fine[-1]) + 1, 0)
-    parts = total * recorded / averages.count, torch.cat(by_time) / cells, torch.cat(by_date), torch.cat(by_both)
-    return Rates(*(part.numpy() for part in parts))
+    widths = _summed(window, fine, blocks, 0)
+    curves = (torch.cat(by_time) / (weights.sum(1, keepdim=True) * widths)).numpy()
+    expected, daily_rates, both = (
+        x.numpy() for x in (total * recorded / averages.count, torch.cat(by_date), torch.cat(by_both))
+    )
+    by_site = (torch.cat(alike) / widths).numpy() if sites is not None and sites.differ else None
+    return Rates(expected, curves[:, :-1], daily_rates, both, curves[:, -1], by_site)
 
 
 def _summed(values: Tensor, places: Tensor, count: int, axis: int) -> Tensor:
@@ -75,8 +88,8 @@ def _summed(values: Tensor, places: Tensor, count: int, axis: int) -> Tensor:
     )
 
 
-class _SiteEffects:
-    """What each pooled site adds to the mean: its group's effect, and those of covariates that never vary in it."""
+class _Sites:
+    """What each pooled site adds to the mean: the terms of its group, and the covariates that never vary in it."""
 
     def __init__(self, averages: Averages, layout: Layout) -> None:
         sites, predictors = layout.members[1:], averages.predictors
@@ -85,23 +98,22 @@ class _SiteEffects:
             values[None] = predictors.groups
         spread = {name: spread_over(x, averages.events)[0] for name, x in values.items()}
         self._fixed = [name for name, x in spread.items() if all((x[site] == x[site][0, 0]).all() for site in sites)]
-        self._averages, self._sites = averages, torch.from_numpy(sites).float()
-        self._dates = torch.from_numpy(layout.dates)
+        self._averages, self._dates, self._count = averages, torch.from_numpy(layout.dates), len(layout.days)
+        self._used, self._firsts = torch.from_numpy(layout.members[0]).float(), torch.from_numpy(sites.argmax(1))
+        self._own: list[Tensor] = []
+        if None in self._fixed:
+            terms = [term for term in averages.terms if "groups" in term.needs]
+            self._own = averages.added(terms, spread[None][sites.argmax(1), 0].tolist(), layout.days)
+        self.differ = bool(self._fixed)
 
-    def completed(self, daily: Tensor, mean: Tensor, draws: slice, window: Tensor) -> Tensor:
-        """Rates (draw, site, date). Where a site was not recorded, it has the others' mean with its own effect."""
-        missing, used = daily[0].isnan(), self._sites.sum(0)
-        if not missing.any():
-            return daily
-        addends = (self._averages.addend(name, draws)[:, self._sites.argmax(1), 0].float() for name in self._fixed)
-        effects = sum(addends, mean.new_zeros(len(mean), len(self._sites)))
-        shared = (mean - (effects @ self._sites)[..., None]) * used[:, None]
+    def on_every_date(self, mean: Tensor, draws: slice) -> Tensor:
+        """Probabilities (draw, site, date, interval): what the recorded sites share on a date, with each site's own."""
+        addends = {name: self._averages.addend(name, draws).float() for name in self._fixed}
+        shared = (mean - sum(addends.values())) * self._used[:, None]
         shared = (
-            _summed(shared, self._dates, daily.shape[2], 1) / _summed(used, self._dates, daily.shape[2], 0)[:, None]
+            _summed(shared, self._dates, self._count, 1) / _summed(self._used, self._dates, self._count, 0)[:, None]
         )
-        daily = daily.clone()
-        for site, absent in enumerate(missing):
-            daily[:, site, absent] = (
-                normal_cdf(shared[:, absent] + effects[:, site, None, None]) @ window / window.sum()
-            )
-        return daily
+        own = [x[:, self._firsts, None, :1] for name, x in addends.items() if name is not None] + [
+            x[draws] for x in self._own
+        ]
+        return normal_cdf(shared[:, None] + sum(own, mean.new_zeros(len(self._firsts), 1, 1)).float())

@@ -40,6 +40,15 @@ def weekly_means(rates: np.ndarray, days: np.ndarray) -> np.ndarray:
     return (totals[:, ends] - totals[:, starts]) / (ends - starts)
 
 
+def days_of_presence(days: np.ndarray, hits: np.ndarray, recorded: np.ndarray, share: float) -> np.ndarray:
+    """Whether each day was recorded, in a week whose observed rate is above this share of its season's highest."""
+    found, kept = np.zeros(len(days), bool), np.flatnonzero(recorded)
+    seen, counts = weekly_means(np.stack([hits[kept], recorded[kept]]), days[kept])
+    for own in seasons(days[kept], rate := seen / counts).values():
+        found[kept[own]] = rate[own] > share * rate[own].max()
+    return found
+
+
 def _quietest(days: np.ndarray, rate: np.ndarray) -> float:
     """The middle of the quietest two months of the year, in days into it. Unrecorded times count as quiet."""
     middles = np.arange(0, YEAR, 5)

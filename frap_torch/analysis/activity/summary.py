@@ -39,6 +39,10 @@ class Activity(Displayed):
         responses: the rate at each value of each covariate, with all else as it was recorded.
         events: the events that were fitted.
         onset_share: of the peak rate, at an onset and at an end.
+        times_by_date: with the term `drift`, the onset, peak and end of each day of presence, and any second peak.
+        contrasts: the differences between pooled sites in the rate and, with `site_curves`, in the timing.
+        by_year: the observed and the fitted rate in each year.
+        optima: for each covariate in `smooth`, the value with the highest rate.
     """
 
     by_date: pd.DataFrame
@@ -50,11 +54,16 @@ class Activity(Displayed):
     events: xr.DataArray
     onset_share: float
     _record: RunRecord
+    times_by_date: pd.DataFrame
+    contrasts: pd.DataFrame
+    by_year: pd.DataFrame
+    optima: pd.DataFrame
 
     def _display(self) -> Display:
         found = {}
         for table, what in ((self.dates, "season " + self.dates["season"].astype(str)), (self.times, "time pattern")):
-            for key, rows in table.assign(of=what).groupby(["series", "of"], sort=False):
+            overall = table["site"] == table["series"].map(series_labels(self.events)["site"])
+            for key, rows in table.assign(of=what)[overall].groupby(["series", "of"], sort=False):
                 found[key] = dict(zip(rows["landmark"], rows["text"], strict=True))
         order = list(series_labels(self.events).index)
         keys = sorted(found, key=lambda key: order.index(key[0]))
@@ -67,6 +76,12 @@ class Activity(Displayed):
             if len(failed)
             else f"{self._record.passed.capitalize()}.",
         ]
+        if lacking := sorted(set(" ".join(self.times["term_needed"]).split())):
+            lines.append(f"Where the times are not given, fit with terms={lacking}.")
+        if len(self.times_by_date):
+            lines.append("The time pattern is the average over all days. times_by_date follows it through the season.")
+        if (self.by_time.groupby("series")["site"].nunique() > 1).any():
+            lines.append("These are of all sites together.")
         landmarks = pd.DataFrame([found[key] for key in keys], pd.MultiIndex.from_tuples(keys)) if keys else None
         tables = ", ".join(name for name in COLUMNS if len(getattr(self, name)))
         return Display(f"Activity: {shape_text(self.events)}", lines, landmarks, [f"Tables: {tables}."])

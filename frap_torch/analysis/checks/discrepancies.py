@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from frap_torch.analysis.checks.shapes import SHAPES
 from frap_torch.analysis.explore.dependence import lag_correlations
 from frap_torch.events.series import ratio
 
@@ -15,6 +16,7 @@ STATISTICS = {
     "lags_2_5": "correlation at lags 2 to 5",
     "lags_6_30": "correlation at lags 6 to 30",
     "longest_silence": "longest silence",
+    **{name: words for name, (words, _) in SHAPES.items()},
 }
 _LAG_GROUPS = (slice(0, 1), slice(1, 5), slice(5, 30))
 _TIME_BINS = 12
@@ -22,7 +24,7 @@ _TIE = 1e-9
 
 
 def discrepancies(events: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """The STATISTICS of data sets with the same gaps: (batch, replicate, interval), (interval) -> (batch, statistic).
+    """Those before the `Shapes`, for equal gaps: (batch, replicate, interval), (interval) -> (batch, statistic).
 
     `expected` is the fitted event probability. A feature that the data do not define is NaN.
     """
@@ -43,12 +45,12 @@ def discrepancies(events: np.ndarray, expected: np.ndarray) -> np.ndarray:
 def p_values(observed: np.ndarray, simulated: np.ndarray) -> np.ndarray:
     """Two-sided tail shares, ties counting as extreme: (statistic), (draw, statistic) -> (statistic).
 
-    The distance from the time pattern is one-sided, because a fit lies closer to its own data than to new data.
+    The distances from the fitted patterns are one-sided, because a fit lies closer to its own data than to new data.
     """
     count = np.isfinite(simulated).sum(0)
     above = (1 + (simulated >= observed - _TIE).sum(0)) / (1 + count)
     below = (1 + (simulated <= observed + _TIE).sum(0)) / (1 + count)
-    one_sided = np.array([name == "time_pattern" for name in STATISTICS])
+    one_sided = np.array([name in ("time_pattern", *SHAPES) for name in STATISTICS][: len(observed)])
     values = np.where(one_sided, above, np.minimum(2 * np.minimum(above, below), 1))
     return np.where(np.isfinite(observed) & (count > 0), values, np.nan)
 

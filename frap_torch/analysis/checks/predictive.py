@@ -11,6 +11,7 @@ import torch
 import xarray as xr
 
 from frap_torch.analysis.checks.discrepancies import STATISTICS, discrepancies, p_values
+from frap_torch.analysis.checks.shapes import SHAPES, Shapes
 from frap_torch.analysis.explore.scales import choose_scales, window_probabilities
 from frap_torch.analysis.mmpp.fit import MMPPFit
 from frap_torch.analysis.posterior_draws import MeanDraws, check_fit, is_mixed, noise_draws, noise_of
@@ -20,7 +21,7 @@ from frap_torch.base.progress import tracked
 from frap_torch.events.series import by_series, ratio, stacked
 from frap_torch.model.covariance.circulant import draw_noise
 from frap_torch.results.fit import Fit
-from frap_torch.results.fitted import map_series
+from frap_torch.results.fitted import map_series, sites_of
 
 MISFIT_LEVEL = 0.01
 FEWEST_DRAWS = 200  # with fewer, no two-sided p-value can fall below MISFIT_LEVEL
@@ -46,7 +47,8 @@ def predictive_check(
     - `observed_conditional` (scale) and `predicted_conditional` (model, scale, band): the conditional probabilities
       of `scale_probabilities`, with the mean and the central 95% of the simulated data sets. The models are "frap"
       and, if its fit is given, "mmpp".
-    - `observed` (statistic), `predicted` (statistic, band) and `p_value` (statistic): seven features of the data.
+    - `observed` (statistic), `predicted` (statistic, band) and `p_value` (statistic): features of the data. Where
+      one is what a further term of the mean describes, the coordinate `term` names that.
     - `fits`: whether no p-value is below 0.01.
     """
     check_fit(fit)
@@ -67,7 +69,8 @@ def predictive_check(
     }
     result = {name: by_series(np.stack([part[name] for part in parts]), events, axes[name]) for name in axes}
     result["fits"] = ~(result["p_value"] < MISFIT_LEVEL).any("statistic")
-    return xr.Dataset(result, attrs=events.attrs)
+    terms = [SHAPES[name][1] if name in SHAPES else "" for name in STATISTICS]
+    return xr.Dataset(result, {"term": ("statistic", terms)}, events.attrs)
 
 
 def _spaced_draws(total: int, count: int) -> np.ndarray:
@@ -81,14 +84,19 @@ def _check_series(
     events = fit.events.isel(series=series, missing_dims="ignore").to_numpy()[None]
     means = MeanDraws(fit, series)
     expected = means.expected_events(_spaced_draws(means.count, draws)).mean(0) / np.isfinite(events[0]).sum(0).clip(1)
-    conditional, statistics = [], []
+    one, cells = fit.events.isel(series=series, missing_dims="ignore"), means.mean_prob(_spaced_draws(means.count, 20))
+    shapes, conditional, statistics = Shapes(one, sites_of(fit, series), cells), [], []
+
+    def features(data_sets: np.ndarray) -> np.ndarray:
+        return np.hstack([discrepancies(data_sets, expected), shapes(data_sets)])
+
     for simulated in _simulate(fit, series, draws, seed):
         conditional.append(window_probabilities(simulated, scales)[1])
-        statistics.append(discrepancies(simulated, expected))
+        statistics.append(features(simulated))
     bands = [_band(np.concatenate(conditional))]
     if mmpp is not None:
         bands.append(_band(_mmpp_conditional(mmpp, series, scales, draws, seed)))
-    observed, predicted = discrepancies(events, expected)[0], np.concatenate(statistics)
+    observed, predicted = features(events)[0], np.concatenate(statistics)
     return {
         "observed_conditional": window_probabilities(events, scales)[1][0],
         "predicted_conditional": np.stack(bands),

@@ -197,6 +197,8 @@ def conclusion(table: pd.DataFrame) -> str:
             f"The data favour {_named(names[:1])}{meaning}, ahead of {_named(names[1:2])} "
             f"by {second['difference']:.1f} +- {second['difference_mcse']:.1f}."
         )
+    if names.name == "profiles" and names[0] == names.max():
+        text += f" The best, K = {names[0]}, is the largest that was tried, so more profiles may do better still."
     leaders = table[table["verdict"].isin([FAVOURED, UNDECIDED])]
     if ((leaders["noise"].map(memory_of) == "long") & leaders["positive"]).any() and table["noise"].nunique() > 1:
         text += f" {NO_VERDICT}"

@@ -82,6 +82,14 @@ class Assessment(Displayed):
         return verdict_display("Assessment of memory", self.events, table, [*lines, *advice_on(self.scan)])
 
 
+class Unplanned(Assessment):
+    """One without `replicates_needed`, which takes far longer than a fast fit."""
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return memory_table(self.scan, self.fit, planned=False)
+
+
 class Assessor:
     """An assessment whose input has been checked. A command tells the verdicts between its `scan` and its `result`."""
 

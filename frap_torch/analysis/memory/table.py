@@ -22,7 +22,7 @@ COLUMNS = [  # and then the rest of the scan's
 ]
 
 
-def memory_table(scan: Scan, fit: Fit | None) -> pd.DataFrame:
+def memory_table(scan: Scan, fit: Fit | None, planned: bool = True) -> pd.DataFrame:
     """A row for each series of the scan. `fit` is the layered fit of those with enough events."""
     rows = {}
     if fit is not None:
@@ -32,7 +32,7 @@ def memory_table(scan: Scan, fit: Fit | None) -> pd.DataFrame:
             rows[name] = _described(posteriors[name]) | {"converged": bool(converged[name])}
     table = scan.table.join(pd.DataFrame.from_dict(rows, orient="index"))
     table["bayes_factor_kind"] = np.where(table["bayes_factor"].isna(), "", "estimate")
-    table["replicates_needed"] = replicates_needed(scan)
+    table["replicates_needed"] = replicates_needed(scan) if planned else np.nan
     outlooks = map(wording.outlook, table["replicates_needed"], table["replicates"])
     table["reason"] = [f"{reason} {more}".strip() for reason, more in zip(table["reason"], outlooks, strict=True)]
     return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *scan.table]))).astype({"converged": "boolean"})

@@ -9,6 +9,7 @@ from frap_torch.cli.parsing.meanings import Setting, settings_of
 _BIRDS = "data.path=detections.csv data.length=3h"
 _WEATHER = "data.path=survey.csv data.pool_sites=true covariates.path=weather.csv"
 EXAMPLES = {
+    "activity": ("data.example=rivendell_season", f"{_BIRDS} data.min_events=100", _WEATHER),
     "scan": ("data.example=rivendell_season", f"{_BIRDS} data.min_events=100", f"{_BIRDS} 'plan.length=[180,720]'"),
     "fit": ("data.example=rivendell", f"{_BIRDS} data.min_confidence=0.25 method=fast", f"{_WEATHER} season=true"),
     "mixed": ("data.example=rivendell", f"{_BIRDS} profiles=4 series_levels=true", f"{_BIRDS} 'profiles=[2,3,4]'"),
@@ -23,7 +24,7 @@ EXAMPLES = {
 _COMMON = """
     data.path data.example data.series data.min_confidence data.min_events data.interval data.start data.length
     data.recordings data.schedule data.site data.pool_sites covariates.path fit study experiment function hurst prob
-    method profiles season memory sampler.target_ess out seed cores
+    method profiles season terms memory sampler.target_ess out seed cores
 """
 _SECTIONS = {
     "": "other settings",

@@ -42,7 +42,10 @@ def rate_by_date(
 def rate_by_time(
     activity: Activity, *, series: str | None = None, site: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The daily activity curve with its 95% band, over the observed rate. Above them are the onset, peak and end."""
+    """The daily activity curve with its 95% band, over the observed rate. Above them are the onset, peak and end.
+
+    Where there are days of absence, a second curve is of the others alone.
+    """
     rows, found = rows_of(activity, "by_time", series, site), rows_of(activity, "times", series, site)
     ax, window = style.axes_or_new(ax), Window.of(activity.events)
     times, run = plotted(window, rows["time"]), np.arange(len(rows)) // max(1, -(-len(rows) // MOST_DOTS))
@@ -52,6 +55,10 @@ def rate_by_time(
     ]
     ax.plot(*dots, ".", color=style.INK, markersize=3.5, alpha=0.7, label="observed", zorder=3)
     _fitted(ax, times, rows, longest=3 * float(np.median(np.diff(times))) if len(times) > 1 else 0)
+    rate, lower, upper = rows[["present_rate", "present_rate_lower", "present_rate_upper"]].to_numpy(float).T
+    if (rate - rows["rate"].to_numpy(float) > NOTABLE * rows["rate"].max()).any():
+        ax.fill_between(times, lower, upper, color=style.GREEN, alpha=0.18, linewidth=0)
+        ax.plot(times, rate, color=style.GREEN, linewidth=1.2, label="when present")
     label_time(ax, activity.events)
     return _mark(ax, found, plotted(window, found[["time", "lower", "upper"]]), window.circular)
 
@@ -104,7 +111,8 @@ def response(
     ax.scatter(places, rows["observed"], sizes, style.INK, alpha=0.7, linewidths=0, label="observed", zorder=3)
     label = style.plain(name, 60)
     ax.set_xlabel(label, **style.as_text([label]))
-    return _label_rate(ax, headroom=False)
+    best = rows_of(activity, "optima", series).query("covariate == @name").assign(landmark="optimum")
+    return _mark(ax, best, best[["value", "lower", "upper"]].to_numpy(float), False)
 
 
 def date_label(days: pd.Series) -> str:
@@ -138,7 +146,7 @@ def _band(ax: Axes, places: np.ndarray, rows: pd.DataFrame, label: str) -> None:
     ax.plot(places, rows["rate"], color=style.BLUE, linewidth=1.5, label=label)
 
 
-def _label_rate(ax: Axes, *, headroom: bool) -> Axes:
+def label_rate(ax: Axes, *, headroom: bool) -> Axes:
     """Label the y axis, with or without room above it for the landmarks."""
     top = min(max(ax.dataLim.y1, 1e-4) * 1.04, 1.02)
     ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, top))
@@ -153,16 +161,16 @@ def _label_rate(ax: Axes, *, headroom: bool) -> Axes:
 def _mark(ax: Axes, found: pd.DataFrame, spans: np.ndarray, closed: bool) -> Axes:
     """Label the rate, and mark the landmarks above it. Unless `closed`, an open interval runs to the edge."""
     marked = np.isfinite(spans[:, 0])
-    _label_rate(ax, headroom=bool(marked.any()))
+    label_rate(ax, headroom=bool(marked.any()))
     left, right = ax.get_xlim()
     across: Any = ax.get_xaxis_transform()
     for name, (place, lower, upper) in zip(found["landmark"][marked], spans[marked], strict=True):
-        height = 0.965 - 0.05 * list(MARKERS).index(name)
+        height = 0.965 - 0.05 * list(MARKERS).index(kind := name.replace("optimum", "peak"))
         lower = lower if np.isfinite(lower) else place if closed else left
         upper = upper if np.isfinite(upper) else place if closed else right
         starts, ends = ([lower], [upper]) if lower <= upper else ([left, lower], [upper, right])  # through midnight
         ax.hlines([height] * len(starts), starts, ends, transform=across, color=style.VERMILION, linewidth=1.2)
-        ax.plot(place, height, MARKERS[name], transform=across, color=style.VERMILION, markersize=4.5)
+        ax.plot(place, height, MARKERS[kind], transform=across, color=style.VERMILION, markersize=4.5)
         after = right - ends[-1] > starts[-1] - left
         at, shift = ((ends[-1] if after else starts[-1]), height), (6 if after else -6, 0)
         label = ax.annotate(name, at, shift, across, "offset points", color=style.VERMILION, size="small")

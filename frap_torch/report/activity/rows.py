@@ -31,6 +31,12 @@ def overall(activity: Activity, table: str) -> pd.DataFrame:
     return rows[rows["site"] == rows["series"].map(series_labels(activity.events)["site"])]
 
 
+def of_sites(activity: Activity, table: str, series: str) -> pd.DataFrame:
+    """The rows of a series' single pooled sites."""
+    rows = getattr(activity, table)
+    return rows[(rows["series"] == series) & (rows["site"] != series_labels(activity.events)["site"][series])]
+
+
 def pick(argument: str, wanted: str | None, names: list[str]) -> str:
     """The name that was asked for, or else the only one."""
     if wanted is None and len(names) == 1:

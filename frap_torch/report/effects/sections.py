@@ -65,7 +65,8 @@ def effect_sections(effects: Effects | None, panels: int | None) -> list[Section
         return []
     source = (
         f"These come from the fit with {effects.fit.model.label}, whose effects() has them all, as does a "
-        "command's effects.csv. They are associations: wind may quieten a bird, or only hide it from the microphone."
+        "command's effects.csv. They are associations: a covariate may change the events, or only the chance that "
+        "they are recorded."
     )
     blocks: list[Block] = [*effect_findings(effects), Text(source)]
     covariates = effects.covariates

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -22,7 +23,11 @@ ACTIVITY = {
     "rate_by_time.csv": "by_time",
     "peak_times.csv": "times",
     "rate_by_date_and_time.csv": "by_date_and_time",
+    "times_by_date.csv": "times_by_date",
+    "rate_by_year.csv": "by_year",
+    "site_contrasts.csv": "contrasts",
     RESPONSES: "responses",
+    "optima.csv": "optima",
 }
 
 
@@ -38,6 +43,7 @@ class Described:
     fit: Fit
     memory: Assessment | None = None
     onset_share: float = SHARE
+    choice: str = ""  # how a mixed fit's number of profiles compares with the others that were tried
 
     @property
     def source(self) -> Fit:
@@ -57,21 +63,38 @@ class Described:
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Those that have rows, by the name of their file. The summary is of `fit`, and the others of `source`."""
-        tables = {SUMMARY: _summary(self.fit)} | ({} if self.effects is None else {EFFECTS: self.effects.table})
+        tables = {SUMMARY: _summary(self.fit)} | (
+            {} if self.effects is None else {EFFECTS: self.effects.table.assign(**_approximate(self.source))}
+        )
         found = {name: getattr(self.activity, part) for name, part in ACTIVITY.items()}
-        noise = self.source.model.noise
-        return tables | {name: rounded(table).assign(noise=noise) for name, table in found.items() if len(table)}
+        marks = {"noise": self.source.model.noise} | _approximate(self.source)
+        return tables | {name: rounded(table).assign(**marks) for name, table in found.items() if len(table)}
 
     def findings(self) -> list[Text]:
-        """The timing of the events, and then the effects."""
-        return activity_findings(self.activity) + effect_findings(self.effects)
+        """Which mixed fit it is, the timing of the events, and then the effects."""
+        count, which = self.fit.model.profiles, list[Text]()
+        if count is not None:
+            which = [
+                Text(
+                    "", f"The mixed fit here has K = {count} profile{'s' * (count > 1)}. {self.choice}".strip(), "plain"
+                )
+            ]
+        return which + activity_findings(self.activity) + effect_findings(self.effects)
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """With the rates to six decimals, which is far below their Monte Carlo error."""
-    rates = [name for name in table if name in ("observed", "expected", "rate") or name.startswith("peak_rate")]
-    rates += ["lower", "upper"] * ("rate" in table)
+    rates = [
+        name
+        for name in table
+        if name in ("observed", "expected", "rate") or name.startswith(("peak_rate", "present_", "rate_"))
+    ]
+    rates += ["lower", "upper"] * ("rate" in table and "landmark" not in table)
     return table.astype(dict.fromkeys(rates, float)).round(dict.fromkeys(rates, 6))
+
+
+def _approximate(fit: Fit) -> dict[str, Any]:
+    return {} if fit.record.exact else {"approximate": True}
 
 
 def _summary(fit: Fit) -> pd.DataFrame:

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 
 import pandas as pd
 import xarray as xr
 
 from frap_torch.analysis.checks.discrepancies import STATISTICS
+from frap_torch.analysis.checks.shapes import SHAPES
 from frap_torch.analysis.compare.comparison import UNDECIDED
 from frap_torch.analysis.posterior_draws import noise_of
 from frap_torch.base.words import listed
 from frap_torch.model.noise import NOISES
+from frap_torch.report.activity.words import add_terms
 from frap_torch.report.fit.material import UNRELIABLE, Checked, Material
 from frap_torch.report.page import Text
 from frap_torch.report.time_axis import interval_unit
+from frap_torch.results.fit import Fit
 from frap_torch.results.fitted import run_of
 
 _READINGS = {
@@ -73,6 +77,12 @@ def feature_names(events: xr.DataArray) -> dict[str, str]:
 def misfit_text(names: list[str], events: xr.DataArray) -> str:
     """The features in which simulated data differ from the real ones."""
     return listed([feature_names(events)[name] for name in names], len(STATISTICS))
+
+
+def terms_advice(misfits: Iterable[str], fit: Fit) -> str:
+    """The terms that would describe those features, and that the fit lacks."""
+    terms = [term for name, (_, term) in SHAPES.items() if name in misfits and term not in fit.model.terms]
+    return add_terms(terms) if terms else ""
 
 
 def further_cautions(material: Material) -> list[Text]:
@@ -157,11 +167,12 @@ def _goodness_of_fit(checked: Checked) -> Text:
         " (provisional)." * (not failed["converged"].all()),
     )
     advice = "Read the estimates as a rough summary, and see the checks below."
+    end = f"{end or '.'} {terms_advice(counts, checked.fit)}".strip()
     if len(checked.series) == 1:
         text = f"Data simulated from it differ in: {features}. {advice}"
-        return Text(text, f"{name} does not fit well{end or '.'}", "warn")
+        return Text(text, f"{name} does not fit well{end}", "warn")
     text = f"For {listed(list(failed.index))}, data simulated from it differ in: {features}. {advice}"
-    return Text(text, f"{name} does not fit {len(failed)} of {len(table)} series well{end or '.'}", "warn")
+    return Text(text, f"{name} does not fit {len(failed)} of {len(table)} series well{end}", "warn")
 
 
 def _rivals(material: Material) -> list[Text]:

@@ -12,6 +12,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from frap_torch.analysis.checks.predictive import MISFIT_LEVEL
+from frap_torch.analysis.checks.shapes import SHAPES
 from frap_torch.analysis.compare.comparison import MARGIN
 from frap_torch.base.words import number
 from frap_torch.report import check_plots, data_plots, fit_plots, style
@@ -28,7 +29,7 @@ from frap_torch.report.fit.findings import (
 )
 from frap_torch.report.fit.material import UNRELIABLE, Checked, Material, comparison_tables
 from frap_torch.report.fit.methods import methods_section
-from frap_torch.report.fit.series import in_brief, series_by_series
+from frap_torch.report.fit.series import at_a_glance, in_brief, series_by_series
 from frap_torch.report.memory.sections import layer_section, verdict_section
 from frap_torch.report.options import ReportOptions
 from frap_torch.report.page import WIDTH, Block, Cell, Heading, Section, Table, Text, page_look, picture, render
@@ -46,6 +47,7 @@ def fit_sections(material: Material, options: ReportOptions) -> list[Section]:
     with page_look():
         sections = [
             in_brief(material),
+            at_a_glance(material),
             series_by_series(material, options.panels, partial(_diagnostics, material, options)),
             *effect_sections(material.described.effects, options.panels),
             verdict_section(material.memory, material.memory_cautions),
@@ -198,6 +200,8 @@ def _check_table(checked: Checked) -> Table:
     observed, predicted, p_values = (check[name].to_numpy() for name in ("observed", "predicted", "p_value"))
     columns: dict[str, list[str | Cell]] = {"Series": list(checked.series.index)}
     for column, (name, words) in enumerate(feature_names(checked.fit.events).items()):
+        if name in SHAPES and np.isnan(observed[:, column]).all():
+            continue
         pattern, scale, words = (
             (",.0f", size, f"{words}, in {unit}") if name == "longest_silence" else (".3f", 1, words)
         )

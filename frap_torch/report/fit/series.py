@@ -14,21 +14,23 @@ from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.base.progress import tracked
 from frap_torch.events.series import series_labels
 from frap_torch.report import data_plots, style
-from frap_torch.report.activity import plots
+from frap_torch.report.activity import changes, plots
 from frap_torch.report.activity.community import community
-from frap_torch.report.activity.rows import rows_of
+from frap_torch.report.activity.overview import overview
+from frap_torch.report.activity.rows import of_sites, rows_of
 from frap_torch.report.activity.words import definitions, timing_lines
 from frap_torch.report.effects.sections import series_effects
 from frap_torch.report.exploration import omitted_panels, series_with_panels
 from frap_torch.report.fit.described import rounded
-from frap_torch.report.fit.findings import effort_doubt, misfit_text, trust
+from frap_torch.report.fit.findings import effort_doubt, misfit_text, terms_advice, trust
 from frap_torch.report.fit.material import Material
 from frap_torch.report.memory.scan_plots import band_powers
 from frap_torch.report.memory.sections import POWERS, QUESTION, TERMS, answers, band_numbers
 from frap_torch.report.page import WIDTH, Block, Cell, Heading, Lines, Picture, Row, Section, Text, picture
 from frap_torch.verdict.scanning import findings_of
 
-MOST_STRIPS = 30  # series in the opening figure
+MOST_STRIPS = 150  # series in the opening figure
+FEW_STRIPS = 30  # that leave room for the findings below them
 HALF = (WIDTH / 2 - 0.02, 3.0)  # inches of a figure that fills half of the page's width
 
 
@@ -50,7 +52,17 @@ def in_brief(material: Material) -> Section:
         note += " That fit has no season, so it gives no dates of onset, peak and end."
     verdicts = [Text("", f"Memory. {x.lead}" if len(labels) > 1 else x.lead, x.tone) for x in answers(material.memory)]
     found = [*described.findings(), *verdicts, *effort_doubt(material), *trust(checked)]
-    return Section("In brief", [*blocks, Lines([Text(x.lead, tone=x.tone) for x in found]), Text(note)])
+    lines, strips = Lines([Text(x.lead, tone=x.tone) for x in found]), len(names) > FEW_STRIPS
+    return Section("In brief", [lines, *blocks, Text(note)] if strips else [*blocks, lines, Text(note)])
+
+
+def at_a_glance(material: Material) -> Section:
+    """One table, if there are several series."""
+    checked, verdicts = material.checked[0], None if material.memory is None else material.memory.table["verdict"]
+    if len(checked.series) < 2:
+        return Section("At a glance")
+    anchors = {str(name): f"series-{index}" for index, name in enumerate(material.series.index)}
+    return Section("At a glance", [overview(material.described.activity, checked.series, verdicts, anchors)])
 
 
 def series_by_series(material: Material, panels: int | None, diagnostics: Callable[[int], list[Block]]) -> Section:
@@ -99,7 +111,8 @@ def _words(material: Material, index: int, label: str, position: int | None) -> 
             lines.append(Text(f"The fit with {name} {fell_short}.", "Do not quote these figures yet.", "warn"))
         elif own["misfits"]:
             text = f"Data simulated from the fit with {name} differ in: {misfit_text(own['misfits'], material.events)}."
-            lines.append(Text(text, "The model does not fit well.", "warn"))
+            advice = terms_advice(own["misfits"], described.source)
+            lines.append(Text(f"{text} {advice}".strip(), "The model does not fit well.", "warn"))
     return lines
 
 
@@ -125,11 +138,35 @@ def _details(activity: Activity, series: str, left_out: list[str]) -> list[Pictu
                 draw, series, f"{'fitted' if fitted else 'observed'} rate by date and time", both, left=0.15, right=0.87
             )
         )
+    pictures += _changes(activity, series)
     responses = rows_of(activity, "responses", series)
     for name, rows in responses[~responses["covariate"].isin(left_out)].groupby("covariate", sort=False):
         draw = partial(plots.response, activity, covariate=str(name), series=series)
         crowded = rows["category"].notna().sum() > 3
         pictures.append(_half(draw, series, f"response to {name}", rows, bottom=0.42 if crowded else 0.16))
+    return pictures
+
+
+def _changes(activity: Activity, series: str) -> list[Picture]:
+    """By date, by site and by year."""
+    pictures = []
+    if len(rows := rows_of(activity, "times_by_date", series)):
+        draw = partial(changes.times_by_date, activity, series=series)
+        pictures.append(_half(draw, series, "onset, peak and end by date", rows, left=0.15, right=0.87))
+    contrasts = rows_of(activity, "contrasts", series)
+    for table in ("by_time", "by_date") if len(contrasts) else ():
+        if (rows := of_sites(activity, table, series))["rate"].notna().any():
+            draw = partial(changes.by_site, activity, table, series=series)
+            pictures.append(_half(draw, series, f"each site's rate {table.replace('_', ' ')}", rows))
+    for quantity, rows in contrasts[contrasts["quantity"].isin(("rate", "peak"))].groupby("quantity", sort=False):
+        draw, height = (
+            partial(changes.contrasts, activity, series=series, quantity=str(quantity)),
+            max(HALF[1], 0.9 + 0.16 * len(rows)),
+        )
+        margins = {"left": 0.36, "bottom": 0.48 / height, "top": 1 - 0.3 / height}
+        pictures.append(_half(draw, series, f"differences between sites in the {quantity}", rows, height, **margins))
+    if len(rows := rows_of(activity, "by_year", series)):
+        pictures.append(_half(partial(changes.by_year, activity, series=series), series, "rate by year", rows))
     return pictures
 
 
@@ -140,9 +177,16 @@ def _powers(memory: Assessment | None, series: str) -> list[Picture]:
     return [_half(draw, series, "power by period", band_numbers(memory.scan, [series]))]
 
 
-def _half(draw: Callable[..., Axes], series: str, what: str, numbers: pd.DataFrame | None, **margins: float) -> Picture:
+def _half(
+    draw: Callable[..., Axes],
+    series: str,
+    what: str,
+    numbers: pd.DataFrame | None,
+    height: float = HALF[1],
+    **margins: float,
+) -> Picture:
     """Fixed margins, because an automatic layout would draw every figure twice."""
-    figure = Figure(figsize=HALF)
+    figure = Figure(figsize=(HALF[0], height))
     figure.subplots_adjust(**{"left": 0.13, "right": 0.96, "bottom": 0.16, "top": 0.9} | margins)
     ax = figure.add_subplot()
     ax.set_title("", y=1.0)  # or Matplotlib measures every label to place it

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import fft
 from scipy.special import chdtrc, ndtr, ndtri
@@ -21,17 +23,17 @@ def shape_moves(pattern: Pattern, events: np.ndarray, probit: np.ndarray) -> boo
         parts = events[site.rows], ndtr(probit[site.rows]), 1.0
         seen, expected, counts = (np.add.reduceat(part * site.recorded, starts, 1) for part in parts)
         mixed = np.minimum(seen.sum(1), (counts - seen).sum(1)) >= SHAPED
-        left = _less_one_shape(seen[mixed], expected[mixed], counts[mixed])
+        left = less_one_shape(seen[mixed], expected[mixed], counts[mixed])
         chances += _chances(left, site.days[mixed])
     return any(chance * len(chances) < FALSE_ALARMS for chance in chances)
 
 
-def _less_one_shape(seen: np.ndarray, expected: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The events by (replicate, block), less those of a probit with a term for each replicate and each block."""
+def less_one_shape(seen: np.ndarray, expected: np.ndarray, counts: np.ndarray, rounds: int = ROUNDS) -> np.ndarray:
+    """The events by (..., replicate, block), less those of a probit with a term for each replicate and each block."""
     probit = ndtri(((expected + 1e-9) / (counts + 2e-9)).clip(1e-6, 1 - 1e-6))
-    for axis in (1, 0) * ROUNDS:
-        slope = (counts * np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi)).sum(axis, keepdims=True)
-        probit += ((seen - counts * ndtr(probit)).sum(axis, keepdims=True) / (slope + 1e-3)).clip(-1, 1)
+    for axis in (-1, -2) * rounds:
+        slope = (counts * np.exp(-(probit**2) / 2) / math.sqrt(2 * math.pi)).sum(axis, keepdims=True)
+        probit = probit + ((seen - counts * ndtr(probit)).sum(axis, keepdims=True) / (slope + 1e-3)).clip(-1, 1)
     return seen - counts * ndtr(probit)
 
 
