@@ -29,6 +29,7 @@ class Evidence(NamedTuple):
     keys: Tensor  # (key,): at the mode
     root: Tensor  # (parameter, parameter): of a rough covariance of the scores
     axes: Tensor  # (band, feature)
+    units: Tensor  # (feature, key): the change of the keys behind each
     information: Tensor  # (feature, feature)
     probes: Tensor  # (parameter, key): a change along each axis of the posterior
     stretches: Tensor  # (parameter,): of the stand-ins, for each
@@ -45,9 +46,12 @@ class Evidence(NamedTuple):
         changes = changes / (0.1 + (changes @ to_bands).norm(dim=-1, keepdim=True))
         blends, strengths, axes = torch.linalg.svd((changes @ to_bands).nan_to_num(0, 0, 0), full_matrices=False)
         count, steps = 2 * scores.shape[1] + 1, PROBE * root.mT
-        changes = (blends * (strengths / (strengths.square() + 1e-8))[:, None]).mT @ changes  # a unit of each feature
-        information = sweep.curvature(changes[:, :count]).information
-        return cls(keys, root, axes[:, :count].mT, information, steps @ slopes, (steps @ stretch[..., None])[..., 0])
+        changes = (blends * (strengths / (strengths.square() + 1e-8))[:, None]).mT @ changes
+        units = changes[:, :count]
+        information = sweep.curvature(units).information
+        return cls(
+            keys, root, axes[:, :count].mT, units, information, steps @ slopes, (steps @ stretch[..., None])[..., 0]
+        )
 
 
 class Mended(NamedTuple):
@@ -57,38 +61,35 @@ class Mended(NamedTuple):
     root: Tensor
     axes: Tensor
     information: Tensor
-    gradient: Tensor  # (key,)
-    correction: Tensor  # (feature,): a further gradient
-    response: Tensor  # (feature, coefficient): of the mean's coefficients
+    gradient: Tensor  # (feature,)
+    response: Tensor  # (feature, coefficient + 1): of the mean's coefficients, and of the log sd of its level
     shift: Tensor  # (): how far the correction moves the noise, in posterior sds
 
     @classmethod
     def of(cls, evidence: Evidence, prober: Prober) -> Mended:
         """A change of the features counts as that blend of the probes which the events can least tell from it."""
-        (keys, root, axes, information, changes, stretches), still = evidence, prober.still
+        (keys, root, axes, units, information, changes, stretches), still = evidence, prober.still
         gradients, pairs, moves = _differences(prober, changes, stretches)
         bend = torch.zeros_like(pairs)
         if changes.shape[1] == 1:  # a probe on the other side too costs little, and gives the correction's curvature
             forth, back = (gradients, pairs, moves), _differences(prober, -changes, -stretches)
             bend, gradients, pairs, moves = pairs + back[1], *((a - b) / 2 for a, b in zip(forth, back, strict=True))
-        tangents = changes @ _to_bands(keys, prober.batch.blocks) @ axes
-        claimed, found, floor = tangents @ information @ tangents.mT, -changes @ gradients.mT - bend, SLIGHT * PROBE**2
+        bands, gradient = changes @ _to_bands(keys, prober.batch.blocks), units @ still.gradient[..., None]
+        tangents, floor = bands @ axes, SLIGHT * PROBE**2
+        # The probes go straight in the keys, and so along a curve in the features.
+        found = -changes @ gradients.mT - bend - bands * (axes @ gradient).mT @ bands.mT
+        claimed, missed = (
+            tangents @ information @ tangents.mT,
+            changes @ still.gradient[..., None] - tangents @ gradient,
+        )
         whiten = posterior_root(claimed / floor) / floor**0.5
         excess = whiten.mT @ ((found + found.mT) / 2 - claimed) @ whiten
         excess, directions = torch.linalg.eigh(excess.nan_to_num(0, 0, 0))
         along = information @ tangents.mT @ whiten @ directions
         information = information + along * ((1 + excess).clamp(*TRUSTED) - 1)[:, None] @ along.mT
         blend = along @ (whiten @ directions).mT
-        return cls(
-            keys,
-            root,
-            axes,
-            information,
-            still.gradient,
-            (blend @ pairs)[..., 0],
-            blend @ moves,
-            pairs.norm(dim=(1, 2)) / PROBE,
-        )
+        gradient = (gradient + blend @ (pairs + missed))[..., 0]
+        return cls(keys, root, axes, information, gradient, blend @ moves, pairs.norm(dim=(1, 2)) / PROBE)
 
     def features(self, keys: Tensor, blocks: Blocks) -> Tensor:
         """For one series: (point, key) -> (point, feature)."""
@@ -97,14 +98,18 @@ class Mended(NamedTuple):
     def log_ratio(self, keys: Tensor, blocks: Blocks) -> Tensor:
         """For one series, against the mode: (point,)."""
         x = self.features(keys, blocks)
-        return (keys - self.keys) @ self.gradient + ((self.correction - x @ self.information / 2) * x).sum(1)
+        return ((self.gradient - x @ self.information / 2) * x).sum(1)
 
 
 def _differences(prober: Prober, changes: Tensor, stretches: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """What each probe does to the gradient, the correction and the coefficients: (series, probe, ...)."""
+    """What each probe does to the gradient, the correction and the mean: (series, probe, ...)."""
     still, probes = prober.still, map(prober.with_noise, changes.unbind(1), stretches.unbind(1))
     rows = [
-        (one.gradient - still.gradient, (one.pairs - still.pairs).sum(1, True), one.coefficients - still.coefficients)
+        (
+            one.gradient - still.gradient,
+            (one.pairs - still.pairs).sum(1, True),
+            torch.cat([one.coefficients - still.coefficients, (one.level_sd / still.level_sd).log()], 1),
+        )
         for one in probes
     ]
     gradients, pairs, moves = (torch.stack(column, 1) for column in zip(*rows, strict=True))

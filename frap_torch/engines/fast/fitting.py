@@ -29,7 +29,7 @@ def fit_batch(batch: Batch, seeds: Sequence[int], count: int, advance: Callable[
     rough = Evidence.of(sweep, settled.noise) if blocks.quantiles.size else None
     curvature, stand_ins = scale_slopes(sweep, settled.scales)[1], sweep.updated()
     del sweep
-    prober, rows = Prober(batch, stand_ins, keys, settled.scales), []
+    prober, total, rows = Prober(batch, stand_ins, keys, settled.scales), batch.layout.total(), []
     (information, pull), evidence = mean_evidence(prober), rough and Mended.of(rough, prober)
     for at, seed in enumerate(seeds):
         random, one = make_generator(seed, batch.signs.device), slice(at, at + 1)
@@ -40,7 +40,10 @@ def fit_batch(batch: Batch, seeds: Sequence[int], count: int, advance: Callable[
             own = Mended(*(x[at] for x in evidence))
             sample = noise_sample(batch, own, settled.noise[at], random)
             noise, effective = sample.points[sample.chosen(count, random)[0]], effective.minimum(sample.effective)
-            coefficients, shift = coefficients + own.features(blocks.keys(noise), blocks) @ own.response, own.shift
+            moves, wider = (own.features(blocks.keys(noise), blocks) @ own.response).tensor_split([-1], 1)
+            level = (coefficients - coefficients.mean(0)) @ total[at] / prober.still.level_sd[at]
+            coefficients += moves + level[:, None] * wider.clamp(-1, 1).expm1() * prober.still.level_move[at]
+            shift = own.shift
         draws = [
             x.to(batch.signs.dtype) for x in (blocks.quantiles(noise), batch.layout.quantiles(scales), coefficients)
         ]

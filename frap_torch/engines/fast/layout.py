@@ -130,6 +130,10 @@ class Layout:
         sums = [(rows.mT @ (weights @ own.T)).flatten(-2) for rows, own in self.pieces]
         return torch.cat([*sums, self.season.by_date(weights @ self.level)], -1)
 
+    def total(self) -> Tensor:
+        """What each coefficient adds to the mean's sum over all cells, as far as it does not vary both ways."""
+        return self.gathered(self.constant.expand(*self.varying.shape[:2], -1))
+
     def weights(self, coefficients: Tensor) -> Tensor:
         """Each replicate's (series, replicate, column), from all coefficients (series, coefficient)."""
         dense, dates = coefficients.tensor_split([-self.season.size], -1)

@@ -29,6 +29,8 @@ class Probe(NamedTuple):
     gradient: Tensor  # (key,): of the log evidence
     level_gradient: Tensor  # (replicate,)
     pairs: Tensor  # (replicate,): the correction
+    level_sd: Tensor  # this and the next are as in `Sweep.level`
+    level_move: Tensor
     coefficients: Tensor  # (coefficient,)
     weights: Tensor  # (replicate, column)
     information: Tensor  # (replicate, column, column): on those
@@ -50,7 +52,7 @@ class Prober:
             stand_ins = sweep.updated()
         assert sweep is not None
         slopes = sweep.gradient(), sweep.level_gradient(), pair_correction(sweep)
-        return Probe(*slopes, sweep.coefficients, sweep.weights, sweep.own_information, sweep.own_pull)
+        return Probe(*slopes, *sweep.level(), sweep.coefficients, sweep.weights, sweep.own_information, sweep.own_pull)
 
     def with_noise(self, change: Tensor, stretch: Tensor) -> Probe:
         """With the keys changed. `stretch` is as in `Curvature`, and lets the stand-ins start nearer their end."""

@@ -162,6 +162,12 @@ class Sweep:
             + below.double().flatten(1) @ blocks.inward.flatten(1).T
         )
 
+    def level(self) -> tuple[Tensor, Tensor]:
+        """The sd (series, 1) of the mean's sum over all cells, and what one sd of that adds to each coefficient."""
+        white = self._posterior.whiten(self.batch.layout.total()[None])
+        sd = white.norm(dim=-1, keepdim=True)
+        return sd[0], self._posterior.colour(white / sd)[0]
+
     def level_gradient(self) -> Tensor:
         """Of the log evidence in each replicate's level (series, replicate)."""
         return self._slope.sum((0, 3)).double()

@@ -16,6 +16,8 @@ import frap_torch as ft
 from frap_torch.engines.fast import engine, settling
 from frap_torch.engines.fast.fitting import fit_batch
 from frap_torch.study.collecting import read_study
+from frap_torch.study.functions import f4
+from frap_torch.study.truth import Truth
 from tests.support.watch import Watch
 
 FAST = {"method": "fast", "progress": False, "cores": 1, "draws": 250}
@@ -56,6 +58,14 @@ def test_real_birds_get_the_posteriors_of_an_independent_dense_sampler():
     within_half_an_sd(layered, "hurst", [0.69, 0.47, 0.72, 0.59], [0.19, 0.17, 0.15, 0.17])
     within_half_an_sd(layered, "level_share", [0.14, 0.41, 0.12, 0.085], [0.10, 0.11, 0.10, 0.07])
     within_half_an_sd(layered, "short_share", [0.50, 0.31, 0.29, 0.52], [0.14, 0.12, 0.16, 0.24])
+
+
+def test_a_slope_of_the_evidence_is_not_followed_far_from_the_mode():
+    """Toward H = 1 the slow bands grow many times over. A slope that is linear in them would win there."""
+    events = Truth("f4", f4, hurst=0.5, tau=0.1, replicates=5, length=90, series=1, seed=0).draw(0).events
+    assert (
+        within_half_an_sd(ft.fit(events, **FAST), "hurst", [0.417], [0.061]).between(0.85, 1.2).all()
+    )  # the exact fit's
 
 
 def test_the_mean_moves_with_the_noise_as_in_the_exact_fit():
