@@ -160,12 +160,10 @@ class _Patterns:
             return
         own = (self.years == years[:, None]) & kept
         if self.dated:
-            places = Calendar.of(self.averages.events).places(self.days)
-            shared = (
-                own
-                & (places >= max(places[one].min() for one in own) - 0.002)
-                & (places <= min(places[one].max() for one in own) + 0.002)
-            )
+            calendar = Calendar.of(self.averages.events)
+            into = calendar.places(self.days) * calendar.length
+            first, last = max(into[one].min() for one in own), min(into[one].max() for one in own)
+            shared = own & (into > first - 0.5) & (into < last + 0.5)
             own = shared if shared.sum(1).min() >= LEAST_DAYS else own
         recorded, hits, _ = counts @ own.T
         draws = self.rates.by_date[:, part, kept] @ (own.T / own.sum(1))[kept]

@@ -1,4 +1,4 @@
-"""What differs by date, by site, by year and with a covariate: found where it is, and missed loudly without its term."""
+"""What differs by date, by site, by year and with a covariate: found, or missed loudly without its term."""
 
 import html
 import re
@@ -67,7 +67,7 @@ def test_the_peak_is_followed_through_the_season_and_the_sites_are_told_apart(fu
     assert within(contrasts.loc["rate"], "difference", rates[[0, 0, 1]] - rates[[1, 2, 2]])
     assert within(contrasts.loc["peak"], "difference", [0, -6, -6])
     assert contrasts.loc["rate", "clear"].tolist() == [True, False, True]
-    assert contrasts.loc["onset", "clear"].tolist() == [False, True, True]
+    assert contrasts.loc["peak", "clear"].tolist() == [False, True, True]
     np.testing.assert_allclose(full.effects()["average_to"], rates, atol=0.025)
     assert set(activity.times["site"]) == {"all sites", "$", "a", "b"}
 
