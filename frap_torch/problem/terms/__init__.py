@@ -55,9 +55,8 @@ def chosen_terms(asked: list[str] | str | None, fitted: Place) -> list[str] | No
     for name in asked or ():
         if name not in known:
             hint = " For a response that bends, name the covariate in smooth." * (name == SmoothTerm.name)
-            raise FrapError(
-                f"There is no term {name}.{hint or did_you_mean(name, list(known))} Use auto, or any of: {', '.join(known)}."
-            )
+            hint = hint or did_you_mean(name, list(known))
+            raise FrapError(f"There is no term {name}.{hint} Use auto, or any of: {', '.join(known)}.")
         if lacking := known[name].lacks(fitted):
             raise FrapError(f"The term {name} needs {lacking}. Give that, or leave the term out.")
     return [name for name in known if name in (asked or ())] or None
