@@ -7,13 +7,13 @@ import logging
 from omegaconf import DictConfig, OmegaConf
 
 from frap_torch.analysis.memory.assessment import Assessor, Unplanned
+from frap_torch.cli.config.inputs import inputs_from
+from frap_torch.cli.config.options import execution_from, output_folder, plain, priors_from, settings_from
 from frap_torch.cli.fit import known_scan, outputs_of, say_how_long
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.cli.folders.preparing import check_outputs, is_fresh, prepared
 from frap_torch.cli.folders.stored_fit import CHECKPOINT, run_in_folder, with_cautions
 from frap_torch.cli.folders.stored_scan import SCAN
-from frap_torch.cli.inputs import inputs_from
-from frap_torch.cli.options import execution_from, output_folder, plain, priors_from, settings_from
 from frap_torch.cli.report import write_outputs
 from frap_torch.cli.scan import telling_verdicts
 from frap_torch.problem.settings import Settings

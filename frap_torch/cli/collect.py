@@ -9,8 +9,8 @@ from omegaconf import DictConfig
 
 from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.base.files import user_path
+from frap_torch.cli.config.options import output_folder
 from frap_torch.cli.folders.exports import exporting
-from frap_torch.cli.options import output_folder
 from frap_torch.study.collecting import read_study
 from frap_torch.study.comparing import beside_paper, pooled, profile_choices
 from frap_torch.study.page import headline, study_page

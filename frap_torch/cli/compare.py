@@ -12,12 +12,12 @@ from frap_torch.analysis.compare.dic import LEAST_DRAWS, check_draws
 from frap_torch.analysis.mmpp.fit import fit_mmpp
 from frap_torch.base.errors import FrapError
 from frap_torch.base.options import whole_number
+from frap_torch.cli.config.inputs import Inputs, inputs_from
+from frap_torch.cli.config.options import output_folder, settings_from
 from frap_torch.cli.folders.exports import exporting
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.cli.folders.preparing import Outputs, check_outputs, is_fresh, prepared
 from frap_torch.cli.folders.stored_fit import job_in_folder, run_in_folder, with_cautions
-from frap_torch.cli.inputs import Inputs, inputs_from
-from frap_torch.cli.options import output_folder, settings_from
 from frap_torch.model.noise import compared_noises
 from frap_torch.problem.settings import Settings
 

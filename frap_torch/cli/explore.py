@@ -6,9 +6,9 @@ import logging
 
 from omegaconf import DictConfig
 
+from frap_torch.cli.config.options import events_from, output_folder, plain
 from frap_torch.cli.folders.exports import exporting
 from frap_torch.cli.folders.origins import origin_of
-from frap_torch.cli.options import events_from, output_folder, plain
 from frap_torch.events.arrays import as_events
 from frap_torch.report.exploration import exploration_page, explore
 

@@ -11,6 +11,8 @@ from omegaconf import DictConfig
 
 from frap_torch.base.durations import duration
 from frap_torch.base.errors import FrapError
+from frap_torch.cli.config.inputs import Inputs, inputs_from
+from frap_torch.cli.config.options import execution_from, output_folder
 from frap_torch.cli.folders.exports import Exports
 from frap_torch.cli.folders.layered import (
     LAYERED_FOLDER,
@@ -23,8 +25,6 @@ from frap_torch.cli.folders.origins import describe_data, origin_of
 from frap_torch.cli.folders.preparing import Outputs, check_outputs, is_fresh, prepared
 from frap_torch.cli.folders.stored_fit import FIT, job_in_folder, run_in_folder, with_cautions
 from frap_torch.cli.folders.stored_scan import SCAN, given_scan, stored_scan, update_scan
-from frap_torch.cli.inputs import Inputs, inputs_from
-from frap_torch.cli.options import execution_from, output_folder
 from frap_torch.cli.report import PAGE, output_names, write_outputs
 from frap_torch.cli.scan import telling_verdicts
 from frap_torch.engines.engine import Engine

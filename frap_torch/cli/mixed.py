@@ -13,10 +13,10 @@ from frap_torch.analysis.compare.selection import profile_counts
 from frap_torch.base.errors import FrapWarning
 from frap_torch.base.options import whole_number
 from frap_torch.cli.compare import TABLE, write_comparison
+from frap_torch.cli.config.inputs import inputs_from
+from frap_torch.cli.config.options import output_folder, settings_from
 from frap_torch.cli.fit import fit_and_report
 from frap_torch.cli.folders.preparing import Outputs
-from frap_torch.cli.inputs import inputs_from
-from frap_torch.cli.options import output_folder, settings_from
 from frap_torch.problem.settings import Settings
 from frap_torch.results.fit import Fit
 

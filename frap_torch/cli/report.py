@@ -12,11 +12,11 @@ from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.base.errors import FrapError
 from frap_torch.base.files import user_path
 from frap_torch.base.words import listed
+from frap_torch.cli.config.options import execution_from, output_folder, plain, priors_from
 from frap_torch.cli.folders.exports import Exports, exporting, figures_folder, held
 from frap_torch.cli.folders.layered import VERDICTS, assessed_in, layered_fit_beside, stored_assessment
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.cli.folders.stored_scan import update_scan
-from frap_torch.cli.options import execution_from, output_folder, plain, priors_from
 from frap_torch.report.figure_files import figure_files
 from frap_torch.report.fit.described import Described, table_names
 from frap_torch.report.fit.findings import findings

@@ -10,11 +10,11 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from frap_torch.base.words import listed
+from frap_torch.cli.config.inputs import inputs_from
+from frap_torch.cli.config.options import output_folder, plain
 from frap_torch.cli.folders.exports import Exports, check_exports
 from frap_torch.cli.folders.origins import Origin, origin_of
 from frap_torch.cli.folders.stored_scan import SCAN, keeping_scan
-from frap_torch.cli.inputs import inputs_from
-from frap_torch.cli.options import output_folder, plain
 from frap_torch.cli.report import PAGE, report_options, write_figures
 from frap_torch.report.memory.scan_page import scan_page, scan_sections
 from frap_torch.report.memory.sections import answers

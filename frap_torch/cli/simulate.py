@@ -7,7 +7,7 @@ import logging
 from omegaconf import DictConfig
 
 from frap_torch.base.errors import FrapError
-from frap_torch.cli.options import output_folder, plain
+from frap_torch.cli.config.options import output_folder, plain
 from frap_torch.events.arrays import with_series
 from frap_torch.problem.simulation import simulate
 from frap_torch.read.layouts.matrix import write_matrix

@@ -18,9 +18,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from frap_torch.base.cores.budget import thread_count
 from frap_torch.base.errors import FrapError
+from frap_torch.cli.config.options import base_folder, plain, priors_from, settings_from
 from frap_torch.cli.folders.locks import claimed
 from frap_torch.cli.launch import Refusal
-from frap_torch.cli.options import base_folder, plain, priors_from, settings_from
 from frap_torch.cli.parsing.keys import check_keys
 from frap_torch.problem.identity import differences
 from frap_torch.problem.settings import Execution, Settings

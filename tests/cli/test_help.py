@@ -4,8 +4,8 @@ import pytest
 from hydra import compose, initialize_config_dir
 
 from frap_torch.base.options import declared
+from frap_torch.cli.config.options import plain
 from frap_torch.cli.main import TASKS, main
-from frap_torch.cli.options import plain
 from frap_torch.cli.parsing.arguments import CONF, for_hydra
 from frap_torch.cli.parsing.help import EXAMPLES, task_help
 from frap_torch.cli.parsing.meanings import declared_texts, settings_of

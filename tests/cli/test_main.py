@@ -6,9 +6,9 @@ import pytest
 from hydra import compose, initialize_config_dir
 
 import frap_torch as ft
+from frap_torch.cli.config.options import plain
 from frap_torch.cli.launch import CONF
 from frap_torch.cli.main import TASKS
-from frap_torch.cli.options import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
 QUICK = ["sampler.warmup=20", "sampler.draws=20", "progress=false", "report.html=false", "memory=false"]

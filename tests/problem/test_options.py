@@ -10,8 +10,8 @@ from hydra import compose, initialize_config_dir
 
 import frap_torch as ft
 from frap_torch.base.options import declared
+from frap_torch.cli.config.options import execution_from, settings_from
 from frap_torch.cli.launch import CONF
-from frap_torch.cli.options import execution_from, settings_from
 from frap_torch.problem.settings import Execution, Settings
 
 OPTIONS = declared(Settings, Execution)

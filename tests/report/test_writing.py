@@ -28,7 +28,7 @@ def seasonal(quick_fit):
 
 def test_a_report_opens_with_a_figure_and_gives_each_figure_with_its_numbers(seasonal, tmp_path):
     page = ft.write_report(seasonal, tmp_path / "birds.html", figures="pdf", **LEAN).read_text()
-    assert re.findall("<h2>(.*)</h2>", page)[:2] == ["In brief", "Series by series"]
+    assert re.findall("<h2>(.*)</h2>", page)[:3] == ["In brief", "At a glance", "Series by series"]
     assert page.index("<img") < page.index("<li") < page.index("<table")
     assert not re.search(r"<b>|<i>|\b(nan|NaT)\b", re.sub(r'base64,[^"]+', "", page))
     text = html.unescape(page)
@@ -53,7 +53,9 @@ def test_the_fit_whose_numbers_are_shown_is_checked_and_named(seasonal, quick_fi
     plain = quick_fit(seasonal.events, covariates=seasonal.covariates, warmup=5, draws=10)
     memory = ft.assess_memory(seasonal, warmup=5, draws=10, progress=False)
     described = Described(plain, memory)
-    assert list(described.tables) == table_names(effects=True)
+    assert set(table_names(effects=True)) - set(described.tables) == {
+        *("times_by_date.csv", "rate_by_year.csv", "site_contrasts.csv", "optima.csv")
+    }
     assert all({"species", "site"} <= set(table) for table in described.tables.values())
     assert set(described.tables["rate_by_date.csv"]["noise"]) == {"layered"}
     material = gather(plain, ReportOptions(**LEAN), memory, seed=0, device="cpu", described=described)

@@ -83,7 +83,7 @@ def test_scores_of_another_cell_or_format_are_not_read(tmp_path):
     one, other = store(tmp_path, "f1", [{}] * 3), store(tmp_path, "f2", [{}] * 3)
     shutil.copy(one.path / "scores-0.json", other.path)
     newer = one.path / "scores-0.json"
-    newer.write_text(newer.read_text().replace('"format_version": 1', '"format_version": 2'))
+    newer.write_text(newer.read_text().replace('"format_version": 1', '"format_version": 5'))
     problems = read_study(tmp_path).cells["problem"]
     assert "newer frap_torch" in problems[0]
     assert "function is f1 there and f2 now" in problems[1]

@@ -12,10 +12,10 @@ from omegaconf import DictConfig
 
 from frap_torch.analysis.memory.assessment import LAYERED, Assessment, Assessor, is_layered, with_enough_events
 from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.cli.config.inputs import Inputs
+from frap_torch.cli.config.options import execution_from, priors_from, settings_from
 from frap_torch.cli.folders.stored_fit import CHECKPOINT, FIT, other_labels, stored_result
 from frap_torch.cli.folders.stored_scan import stored_scan
-from frap_torch.cli.inputs import Inputs
-from frap_torch.cli.options import execution_from, priors_from, settings_from
 from frap_torch.engines.engine import Engine
 from frap_torch.events.covariates.checking import checked_predictors
 from frap_torch.problem.identity import differences, identity

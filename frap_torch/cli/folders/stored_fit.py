@@ -14,9 +14,9 @@ import xarray as xr
 from omegaconf import DictConfig
 
 from frap_torch.base.errors import FrapError, FrapWarning
+from frap_torch.cli.config.inputs import Inputs
+from frap_torch.cli.config.options import execution_from, priors_from, settings_from
 from frap_torch.cli.folders.origins import plain_attributes
-from frap_torch.cli.inputs import Inputs
-from frap_torch.cli.options import execution_from, priors_from, settings_from
 from frap_torch.engines import engine_for
 from frap_torch.engines.engine import Engine
 from frap_torch.problem.identity import differences, identity

@@ -35,6 +35,7 @@ SWITCHES = {
     "smooth": {"smooth": "wind"},
     "levels": {"profiles": 1, "series_levels": True},
 }  # any other goes by its name
+LARGE = dist.LogNormal(0.0, 0.3)  # an sd at which a term shows in few data
 TINY = np.array([[[1, NAN, 0], [NAN, 0, NAN], [0, NAN, 1], [NAN] * 3]])
 PACES = {  # at which one way of moving the mean with the latents does most of the work
     "carrying": Pace(1, 1, 3, 3, 2, noise_every=0, carry_noise_every=1, carry_mean_every=1, absence_every=2),
@@ -66,7 +67,7 @@ def problem_with(kinds, values, priors=None, **settings):
 def small_problem(kind, noise="independent"):
     values = 1.0 * (np.random.default_rng(1).random((2, 7, 6)) < 0.4)
     values[0, 2, :3], values[1, 4] = NAN, NAN
-    large = {name: dist.LogNormal(0.0, 0.3) for name in kind.scales if name.endswith("_sd")}  # so that it shows
+    large = {name: LARGE for name in kind.scales if name.endswith("_sd")}
     return problem_with([kind], values, large, noise=noise, chains=2, warmup=8, draws=16, basis_size=3, dtype="float64")
 
 

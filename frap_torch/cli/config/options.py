@@ -1,4 +1,4 @@
-"""From a task's config to the library's arguments."""
+"""A task's events, settings and folder, from its config."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from omegaconf import DictConfig
 
 from frap_torch.base.errors import FrapError
 from frap_torch.base.words import quoted
-from frap_torch.cli.options import events_from, paths_from, plain, settings_from
+from frap_torch.cli.config.options import events_from, paths_from, plain, settings_from
 from frap_torch.cli.parsing.spelling import advising
 from frap_torch.events.covariates.checking import checked_predictors
 from frap_torch.events.series import pooled_sites

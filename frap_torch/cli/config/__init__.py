@@ -1,0 +1,1 @@
+"""From a task's config to the library's arguments."""
