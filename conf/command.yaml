@@ -3,6 +3,8 @@ defaults:
   - _self_
   - override hydra/job_logging: lines
 
+imports: []             # Your own modules, to import first. They may register a noise or a format.
+
 hydra:
   run:
     dir: .
@@ -13,6 +15,8 @@ hydra:
   callbacks:
     guard:
       _target_: frap_torch.cli.folders.sweep_record.Guard
+    plan:
+      _target_: frap_torch.cli.sweeps.planning.Plan
   job:
     name: frap
     chdir: false

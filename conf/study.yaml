@@ -28,8 +28,3 @@ out: results/study
 tag: null               # A label that keeps apart cells that differ only in the sampler, data_sets or the like.
 save_fits: false        # Keep each data set's fit, and not only its scores.
 progress: false
-
-hydra:
-  callbacks:
-    plan:
-      _target_: frap_torch.cli.study.Plan

@@ -17,6 +17,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from frap_torch.base.memory import naming_lack_of_memory
+from frap_torch.cli.config.imports import import_modules
 from frap_torch.cli.parsing.arguments import CONF, for_hydra
 from frap_torch.cli.parsing.keys import check_keys
 from frap_torch.cli.parsing.messages import EXPECTED, explain, from_launcher
@@ -64,6 +65,7 @@ def run_task(cfg: DictConfig) -> None:
         if sweep and cfg.get("device") in ("auto", "cuda"):
             take_gpu(job.num)
         try:
+            import_modules(cfg, HydraConfig.get().runtime.cwd)
             check_keys(cfg, str(job.config_name))
             with naming_lack_of_memory():
                 load_task(job.config_name).run(cfg)

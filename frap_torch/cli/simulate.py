@@ -17,7 +17,7 @@ log = logging.getLogger("frap_torch")
 
 def run(cfg: DictConfig) -> None:
     """Draw events, and write them as a 0/1 matrix that `data.path` reads."""
-    options = {key: value for key, value in plain(cfg).items() if key != "out"}
+    options = {key: value for key, value in plain(cfg).items() if key not in ("out", "imports")}
     path = output_folder(cfg) / "events.csv"
     if path.exists():
         raise FrapError(f"{path} exists, and was left as it is. Choose another out, or delete that file.")

@@ -2,35 +2,35 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import logging
+import warnings
 from pathlib import Path
 from typing import Any
 
-from hydra import compose
-from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import InstantiationException
 from hydra.experimental.callback import Callback
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
 from frap_torch.base.cores.budget import thread_count
-from frap_torch.base.errors import FrapError
+from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.cli.config.options import base_folder, plain, priors_from, settings_from
+from frap_torch.cli.folders.exports import exporting
 from frap_torch.cli.folders.locks import claimed
-from frap_torch.cli.launch import Refusal
-from frap_torch.cli.parsing.keys import check_keys
-from frap_torch.problem.identity import differences
 from frap_torch.problem.settings import Execution, Settings
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell
+from frap_torch.study.collecting import read_study
+from frap_torch.study.comparing import beside_paper, pooled, profile_choices
+from frap_torch.study.page import headline, study_page
 from frap_torch.study.running import run_cell
 from frap_torch.study.store import CellFolder
 from frap_torch.study.truth import Truth
 
 log = logging.getLogger("frap_torch")
+
+Plan = Callback  # copies of released configs name it, and it has nothing to do: cli/sweeps/ plans every sweep
 
 
 def run(cfg: DictConfig) -> None:
@@ -81,50 +81,26 @@ def call_text(node: Any) -> str:
     return f"{node['_target_']}({arguments})" if arguments else str(node["_target_"])
 
 
-class Plan(Callback):
-    """Before a sweep starts, check all its cells and give each a folder, so that one that never runs is missed."""
+def collect(folder: Path, out: Path, cfg: DictConfig) -> None:
+    """For `frap collect`: write a study's tables and its page, and name every cell that has no results."""
+    study = read_study(folder, converged_only=cfg.converged_only)
+    paper = beside_paper(study)
+    page = study_page(study, paper, pooled(study), profile_choices(study), cfg.converged_only)
+    tables = {"fits.csv": study.fits, "cells.csv": study.cells, "paper.csv": paper}
+    with exporting(out, "collect", [*tables, "study.md"]) as exports:
+        for name, table in tables.items():
+            exports.table(name, table)
+        exports.text("study.md", page)
 
-    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
-            return  # other sweepers choose their jobs as they go
-        try:
-            plan(config)
-        except Exception as error:
-            raise Refusal from error
-
-
-def plan(config: DictConfig) -> None:
-    """Nothing is written unless every cell can run."""
-    records: dict[Path, dict[str, Any]] = {}
-    for overrides in sweep_jobs(config):
-        cfg = compose(config.hydra.job.config_name, overrides)
-        check_keys(cfg, config.hydra.job.config_name)
-        cell = cell_from(cfg)
-        path, record = base_folder(cfg) / cell.name, cell.record()
-        if difference := differences(records.setdefault(path, record), record):
-            raise FrapError(
-                f"Two cells of this sweep would share a folder: {difference}. "
-                "Tell them apart with tag, such as 'tag=${sampler.draws}'."
-            )
-        CellFolder(path).check(record)
-    for path, record in records.items():
-        if CellFolder(path).record() != record:
-            with claimed(path):
-                CellFolder(path).register(record)
-    log.info("The sweep has %d cells.", len(records))
-
-
-def sweep_jobs(config: DictConfig) -> list[list[str]]:
-    """The overrides of each job, as Hydra's basic sweeper forms them."""
-    lines = [f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()]
-    typed = OmegaConf.to_container(config.hydra.overrides.task, resolve=False)
-    assert isinstance(typed, list)
-    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
-    choices = {}
-    for override in parser.parse_overrides([*lines, *typed]):
-        key, swept = override.get_key_element(), override.is_sweep_override()
-        if swept and key == "experiment":
-            raise FrapError("Each experiment is a sweep of its own. Run them one by one; they can share out.")
-        values = override.sweep_string_iterator() if swept else [override.get_value_element_as_str()]
-        choices[key] = [f"{key}={value}" for value in values]
-    return [list(job) for job in itertools.product(*choices.values())]
+    lacking = study.cells[study.cells["status"] != "finished"]
+    for cell in lacking.to_dict("records"):
+        log.info("%s", f"{cell['status']}: {cell['cell']} {cell['problem']}".rstrip())
+    log.info(
+        "%s\nWrote %s, with fits.csv, cells.csv and paper.csv.", headline(study, cfg.converged_only), out / "study.md"
+    )
+    if len(lacking):
+        message = f"{len(lacking)} of {len(study.cells)} cells have no results. Run the study again to finish them."
+        warnings.warn(message, FrapWarning, stacklevel=1)
+    if unconverged := study.cells["unconverged"].sum():
+        message = f"{unconverged:,} fits have not converged; study.md lists their cells. More sampler.draws would help."
+        warnings.warn(message, FrapWarning, stacklevel=1)

@@ -12,6 +12,7 @@ from hydra import compose, initialize_config_dir
 from frap_torch.base.errors import FrapError
 from frap_torch.cli import study as task
 from frap_torch.cli.launch import CONF, explain, from_launcher
+from frap_torch.cli.sweeps.planning import sweep_jobs
 from frap_torch.engines.exact.engine import ExactEngine
 from frap_torch.study.collecting import read_study
 from frap_torch.study.comparing import published
@@ -35,7 +36,7 @@ def test_experiments_are_the_papers_cells(configs):
     for name in ("remse", "supplement", "coverage"):
         cfg = configs(f"experiment={name}")
         fixed = {key: cfg[key] for key in ("tau", "replicates", "length", "data_sets")}
-        cells += [fixed | dict(override.split("=") for override in job) for job in task.sweep_jobs(cfg)]
+        cells += [fixed | dict(override.split("=") for override in job) for job in sweep_jobs(cfg)]
     keys = ["function", "tau", "hurst", "replicates", "length", "data_sets"]
     ours = pd.read_csv(io.StringIO(pd.DataFrame(cells)[keys].to_csv(index=False)))
     theirs = published().query("series == 1").rename(columns={"published_data_sets": "data_sets"})[keys]

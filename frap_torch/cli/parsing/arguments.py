@@ -18,7 +18,7 @@ from frap_torch.base.errors import FrapError
 
 PACKAGE = Path(__file__).resolve().parents[2]
 CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"  # installed, or a checkout
-INPUT_KEYS = ("data.path", "data.recordings", "covariates.path")  # a path, or a list of paths
+INPUT_KEYS = ("data.path", "data.recordings", "data.coordinates", "covariates.path")  # a path, or a list of paths
 PATH_KEYS = (*INPUT_KEYS, "out", "fit", "scan", "study")
 TEXT_KEYS = ("title", "report.title", "*.date_format", "*.decimal", "groups")
 NAME_KEYS = ("data.series", "*.site", "*.*_column", "covariates.columns")  # text, or a list of texts

@@ -1,0 +1,1 @@
+"""Sweeps: planning their jobs, and keeping account of each."""
