@@ -8,6 +8,7 @@ format: null
 series: null
 site: null
 pool_sites: false
+coordinates: null
 min_events: null
 first_date: null
 last_date: null

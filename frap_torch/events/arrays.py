@@ -14,6 +14,7 @@ import xarray as xr
 
 from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.events.dates import STAMP, days_in
+from frap_torch.events.places import DEGREES
 from frap_torch.events.time_labels import (
     check_no_time_level,
     grid_of,
@@ -176,9 +177,9 @@ def _renamed(events: xr.DataArray) -> xr.DataArray:
 
 
 def _stays(name: Hashable, events: xr.DataArray) -> bool:
-    """Coordinates that describe the replicates stay, and so does the site of each series."""
+    """Coordinates that describe the replicates stay, and so do each series' site and its place."""
     dims = set(events[name].dims)
-    describes = dims in ({"replicate"}, {"series", "replicate"}) or (name == "site" and dims == {"series"})
+    describes = dims in ({"replicate"}, {"series", "replicate"}) or (name in ("site", *DEGREES) and dims == {"series"})
     return describes and name not in events.xindexes and isinstance(name, str) and name.isidentifier()
 
 

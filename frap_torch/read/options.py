@@ -17,7 +17,7 @@ from frap_torch.read.source import Source, as_sources
 from frap_torch.read.units import DAY, MINUTE, Schedule, SunStart, show_day, show_duration
 
 _EVERYWHERE = {"layout", "format", "series", "site", "pool_sites", "min_events", "exclude_dates", "series_column"}
-_EVERYWHERE |= {"site_column", "missing", "encoding", "decimal", "sheet", "date_format"}
+_EVERYWHERE |= {"site_column", "coordinates", "missing", "encoding", "decimal", "sheet", "date_format"}
 _DATED = {"first_date", "last_date", "whole_record", "date_column", "value_column", "effort_column", "threshold"}
 _APPLICABLE = {
     "matrix": {"orientation", "interval", "replicate_column", "interval_column", "threshold"},
@@ -114,6 +114,11 @@ class Declared:
     pool_sites: bool = option(
         False, checks.FLAG, "One series for each species, with a replicate for each site and day."
     )
+    coordinates: tuple[Source, ...] = option(
+        (),
+        lambda name, value: as_sources(value, name),
+        "A table of each `site`, with its `latitude` and `longitude`. By default any that the files give.",
+    )
     threshold: float | None = option(
         None,
         checks.NUMBER,
@@ -175,6 +180,11 @@ class Options(Declared):
     @property
     def all_sites(self) -> bool:
         return [name.casefold() for name in self.site] == ["all"]
+
+    @property
+    def wants_sites(self) -> bool:
+        """Whether they speak of sites. In a table with no column of sites, each column of values is then one."""
+        return bool(self.pool_sites or self.site or self.coordinates)
 
     def check_apply_to(self, layout: str) -> None:
         """Refuse options that this layout would have to ignore."""

@@ -17,6 +17,7 @@ from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.base.options import documented
 from frap_torch.read.account import Account, check_size, plural
 from frap_torch.read.containers import ARRAY, container_of, open_sheet
+from frap_torch.read.coordinates import placed
 from frap_torch.read.detections.events import read_detections
 from frap_torch.read.detections.tables import gather_many, gather_one
 from frap_torch.read.layouts.daily import read_daily
@@ -62,6 +63,7 @@ def read_events(
     longitude: float | None = None,
     merge_sites: bool = False,
     pool_sites: bool = False,
+    coordinates: Inputs | None = None,
     threshold: float | None = None,
     whole_record: bool = False,
     orientation: str | None = None,
@@ -123,6 +125,7 @@ def read_with(
             "into such a number. Write the time with a colon, in quotation marks."
         )
     events = label_sites(_read(sources, options, account), account.sites, pool=options.pool_sites)
+    events = placed(events, options.coordinates or None)
     if options.interval:
         events.attrs.setdefault("interval_seconds", options.interval / SECOND)
     if options.excluded and account.layout != "detections":

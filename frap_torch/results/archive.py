@@ -19,6 +19,7 @@ import xarray as xr
 from frap_torch.base.errors import FrapError
 from frap_torch.base.files import atomic_write, user_path
 from frap_torch.base.version import __version__
+from frap_torch.events.places import DEGREES
 
 # A result is written in the oldest format that holds it: 1 has the trend alone, 2 no season, and 3 no further term,
 # no scan's findings and no record but that of chains.
@@ -34,7 +35,15 @@ def stamp(version: int) -> dict[str, Any]:
 
 
 def write_groups(path: str | os.PathLike[str], groups: Mapping[str, xr.Dataset]) -> None:
-    """Atomically. The group "/" must have the `stamp`."""
+    """Atomically. The group "/" must have the `stamp`.
+
+    Some sites are homes or nests. So their coordinates are left out, but for the one copy that the term `space` needs.
+    """
+    needed = "observed_data" if "space" in groups.get("posterior", ()) else None
+    groups = {
+        name: group if name == needed else group.drop_vars([x for x in DEGREES if x in group.coords])
+        for name, group in groups.items()
+    }
     # HDF5 does not recover from a failed write, so it works in memory and a full disk meets only plain Python.
     image = io.BytesIO()
     xr.DataTree.from_dict(dict(groups)).to_netcdf(image, engine="h5netcdf")

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from frap_torch.base.errors import FrapError
+from frap_torch.events.places import DEGREES, site_labels, with_places
 from frap_torch.read.account import Account, check_size
 from frap_torch.read.detections.assembly import assemble
 from frap_torch.read.detections.effort import Effort, find_effort
@@ -15,7 +17,7 @@ from frap_torch.read.detections.interpretation import Detections, Entries, inter
 from frap_torch.read.detections.intervals import bin_site
 from frap_torch.read.detections.matching import match_sites
 from frap_torch.read.detections.recordings import Recordings, read_recordings
-from frap_torch.read.detections.sites import UNNAMED_SITE, choose_sites
+from frap_torch.read.detections.sites import UNNAMED_SITE, choose_sites, coordinates
 from frap_torch.read.names import listing
 from frap_torch.read.options import NothingRecorded, Options
 from frap_torch.read.table import Table
@@ -40,12 +42,16 @@ def read_detections(table: Table, source: str, options: Options, account: Accoun
         joined = " merged" if options.merge_sites and len(chosen) > 1 else " pooled" if options.pool_sites else ""
         account.notes.append(f"site{'s' * (len(chosen) > 1)} {listing(names[at] for at in chosen)}{joined}")
     site = site[found.entries.rows]
-    members, planned, missed = pd.Series(site).groupby(site).indices, {}, {}
+    members, planned, missed, places = pd.Series(site).groupby(site).indices, {}, {}, {}
+    degrees = _degrees(found, len(chosen) > 1 and not options.merge_sites)
     for together in [chosen] if options.merge_sites else [[at] for at in chosen]:
         entries = found.entries
         if len(together) < len(names):
             entries = entries.take(np.concatenate([members.get(at, np.empty(0, int)) for at in together]))
         own = np.unique(np.concatenate([listed[at] for at in together])) if recordings else np.empty(0, int)
+        if degrees is not None:
+            with suppress(FrapError):  # they are only a gift, so a file is not refused for them
+                places[names[together[0]]] = _middle(degrees[entries.rows], recordings, own)
         try:
             planned[names[together[0]]] = entries, _effort(found, entries, recordings, own, options, account)
         except NothingRecorded as error:
@@ -57,6 +63,9 @@ def read_detections(table: Table, source: str, options: Options, account: Accoun
     _check_size(found, list(planned.values()), options, account)
     binned = {name: bin_site(found, *plan, options, account) for name, plan in planned.items()}
     events = assemble(found, binned, options)
+    if known := {name: place for name, place in places.items() if place is not None}:
+        table_of_places = pd.DataFrame(known.values(), list(known), list(DEGREES))
+        events = with_places(events, table_of_places, site_labels(events), whole=False) if len(binned) > 1 else events
     if len(chosen) == 1 and names[chosen[0]] != UNNAMED_SITE:
         events.attrs["site"] = names[chosen[0]]
     if not (events.values == 0).any() and events.count() >= _MANY_INTERVALS and not options.whole_record:
@@ -135,8 +144,19 @@ def _place(
 ) -> Place | None:
     if options.latitude is not None and options.longitude is not None:
         return options.latitude, options.longitude
-    known = [found.coordinates[entries.rows]] if found.coordinates is not None else []
-    for degrees in [*known, *([recordings.coordinates(own)] if recordings else [])]:
+    return _middle(None if found.coordinates is None else found.coordinates[entries.rows], recordings, own)
+
+
+def _degrees(found: Detections, wanted: bool) -> np.ndarray | None:
+    """Each row's coordinates, if they are wanted and are degrees."""
+    with suppress(FrapError):
+        return coordinates(found.table) if wanted else None
+    return None
+
+
+def _middle(given: np.ndarray | None, recordings: Recordings | None, own: np.ndarray) -> Place | None:
+    """Of a site's rows, or else of its recordings."""
+    for degrees in [*([] if given is None else [given]), *([recordings.coordinates(own)] if recordings else [])]:
         if len(degrees := degrees[~np.isnan(degrees[:, 0])]):
             latitude, longitude = np.quantile(degrees, 0.5, axis=0, method="lower")
             return float(latitude), float(longitude)

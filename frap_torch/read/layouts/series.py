@@ -10,7 +10,7 @@ import xarray as xr
 
 from frap_torch.base.errors import FrapError
 from frap_torch.read.account import Account
-from frap_torch.read.cells import is_value, labels
+from frap_torch.read.cells import MISSING, is_value, labels
 from frap_torch.read.names import choose, fold, listing, natural, unify
 from frap_torch.read.options import Options
 from frap_torch.read.table import Column, Table, stack
@@ -42,14 +42,23 @@ def value_roles(header: Header, used: dict[str, int], options: Options) -> dict[
         taken = {*used.values(), *header.roles.values()}
         spare = [at for at, name in enumerate(header.names) if name and at not in taken]
         found = spare if len(spare) == 1 else [at for at in spare if any(map(is_value, header.cells(at)))]
-        if len(found) > 1:
+        if len(found) > 1 and options.wants_sites and not label_roles(header):
+            found = [at for at in header.spare() if at in found or (at in spare and _still_empty(header, at))]
+        elif len(found) > 1:
             raise FrapError(
                 f"{header.place}: the values could be in "
                 f"{listing(header.names[at] for at in found)}. Name one column, or a list of them, with value_column=."
+                + " If each is a site, set site='all'."
+                * (not label_roles(header))
             )
     if not found:
         raise header.lacks("column of values", "Name it with value_column=.")
     return {f"value {header.names[at]}": at for at in found}
+
+
+def _still_empty(header: Header, position: int) -> bool:
+    """As the column of a gauge that was set up later is."""
+    return all(cell.casefold() in MISSING for cell in header.cells(position))
 
 
 def stack_values(table: Table) -> tuple[Column, np.ndarray, Labels]:
@@ -97,6 +106,11 @@ def stacked_series(
     table: Table, rows: np.ndarray, value_names: Labels, options: Options, account: Account, default: str
 ) -> tuple[Labels, np.ndarray]:
     """The series of each stacked cell, in natural order, and whether the user chose it."""
+    if len(value_names[0]) > 1 and options.wants_sites and not table.columns.keys() & {"series", "site", "recorder"}:
+        sites = chosen_sites(value_names[0], options)
+        account.sites = [value_names[0][at] for at in sites]
+        account.notes.append("each column is a site")
+        return select(value_names, np.isin(value_names[1], sites), options)
     named, chosen = name_series(table.columns, len(table), options, account)
     if named is None:
         series = value_names if len(value_names[0]) > 1 else ([default], value_names[1])
