@@ -120,7 +120,8 @@ def test_a_run_stops_where_convergence_is_out_of_reach(apart, thin, stops):
     assert converged_or_out_of_reach(posterior) is stops
 
 
-def test_an_extended_run_is_the_longer_run_thinned(events, quick):
+def test_an_extended_run_is_the_longer_run_thinned(events, quick, monkeypatch):
+    monkeypatch.setattr("frap_torch.results.diagnostics.TARGET_RHAT", 0.0)  # out of reach, whatever the draws
     with pytest.warns(ft.FrapWarning, match="target_ess=500 was not reached.*max_iterations=130"):
         extended = quick(events[0], target_ess=500, chains=16, max_iterations=130).posterior["hurst"]
     plain = quick(events[0], chains=16, draws=63).posterior["hurst"]

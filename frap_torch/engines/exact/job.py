@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate, compress
@@ -142,7 +143,9 @@ class Job:
         )
         events = torch.from_numpy(np.ascontiguousarray(self.values[..., held])).to(device, dtype)
         bases = tuple(one.at(held, device, dtype) for one in self.bases)
-        return Chains(model, events, settings.chains, settings.warmup, settings.seed, design, bases)
+        # Fits that shared their random numbers would have correlated draws, and too narrow a difference.
+        seed = (settings.seed << 32) + zlib.crc32(np.nan_to_num(self.values, nan=2).astype(np.int8).tobytes())
+        return Chains(model, events, settings.chains, settings.warmup, seed, design, bases)
 
     def outcome(self, draws: Mapping[str, Tensor], thin: Tensor, partial: bool = False) -> Outcome:
         """The sampler's draws, divided among the terms."""

@@ -109,10 +109,10 @@ def features(hurst, parts):
     return np.c_[first, first**2]
 
 
-def check_posterior(kinds, chains=160, method="exact", allowance=0):
+def check_posterior(kinds, chains=160, method="exact", allowance=0, warmup=64):
     """Against rejection sampling, which knows of a term only its basis and its prior. `allowance` is in sds."""
     problem = problem_with(
-        kinds, TINY, chains=chains, warmup=64, draws=160, max_iterations=160, basis_size=3, method=method
+        kinds, TINY, chains=chains, warmup=warmup, draws=160, max_iterations=160, basis_size=3, method=method
     )
     random, count, trend, lag = np.random.default_rng(0), 100_000, problem.trend, np.arange(3)
     priors = {trend: (trend.process.amplitude_prior, trend.process.length_scale_prior)}
@@ -150,7 +150,8 @@ def test_the_fast_posterior_is_within_a_quarter_of_an_sd(kind):
 @pytest.mark.parametrize("pace", [pytest.param("quantiles", marks=pytest.mark.slow), "carrying"])
 def test_the_posterior_of_all_terms_together_is_exact(monkeypatch, pace):
     monkeypatch.setattr("frap_torch.engines.exact.sampler.chains.choose_pace", lambda *_: PACES[pace])
-    check_posterior([kind for kind in KINDS if kind.name != "levels"])
+    # The terms start at zero, and among so many their sds take hundreds of iterations to forget that.
+    check_posterior([kind for kind in KINDS if kind.name != "levels"], warmup=640)
 
 
 @each_kind
