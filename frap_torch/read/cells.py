@@ -13,13 +13,13 @@ from frap_torch.read.names import unit
 from frap_torch.read.options import Options
 from frap_torch.read.spreadsheet import restore
 from frap_torch.read.table import Column, Table
-from frap_torch.read.units import SECOND
+from frap_torch.read.units import SECOND, SECONDS_IN, elapsed
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
+MISSING_CODES = (-9999, -99999, -9999.9, -999, -999.9, -999.99, -99, -99.9, -99.99)
 TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 LOGICAL = TRUTH | {"t": 1.0, "f": 0.0}
 TICKS = frozenset({"x", "\u2713", "\u2714"})  # in a column that holds nothing else, an empty cell is a 0
-_SECONDS_IN = {"ms": 1e-3, "min": 60, "mins": 60, "minutes": 60, "h": 3600, "hours": 3600}
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
@@ -80,17 +80,18 @@ def numbers(
 
 
 def seconds(table: Table, role: str, options: Options) -> np.ndarray:
-    """Seconds from a column of them, of the unit in its name, or of h:mm:ss. NaN where missing."""
+    """Seconds from a column of them, of the unit in its name, or of texts like h:mm:ss or 90s. NaN where missing."""
     column, names = (
         table.columns[role],
         [file.names[file.roles[role]] if role in file.roles else "" for file in table.headers],
     )
-    scales = [_SECONDS_IN.get(unit(name) or re.split(r"[_. ]", name.casefold())[-1], 1) for name in names]
+    scales = [SECONDS_IN.get(unit(name) or re.split(r"[_. ]", name.casefold())[-1], 1) for name in names]
     clocks = {
         text: 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
         for text in column.texts
         if ":" in text and (found := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", text))
     }
+    clocks |= {text: span for text in column.texts if (span := elapsed(text)) is not None}
     values = numbers(column, table_mark(table, options), options, words=clocks, mend=f"Give the {role} in seconds.")
     return values * np.where(column.mark(text in clocks for text in column.texts), 1, np.array(scales)[table.source])
 
@@ -120,7 +121,7 @@ def zero_one(column: Column, mark: str | None, options: Options) -> np.ndarray:
     """0, 1 or NaN for each row. Other numbers need a threshold."""
     mend = "Write 0, 1, TRUE, FALSE or NA, or name codes for unrecorded cells with missing=."
     values = numbers(column, mark, options, words=LOGICAL, mend=mend)
-    values[values == -9999] = np.nan
+    values[np.isin(values, MISSING_CODES)] = np.nan
     if options.threshold is not None:
         return above(values, options.threshold)
     column.refuse_rows(

@@ -16,9 +16,9 @@ import xarray as xr
 
 from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.read.account import Account
-from frap_torch.read.cells import MISSING, TRUTH, decimal_mark, is_missing, is_value, labels, numbers
+from frap_torch.read.cells import MISSING, MISSING_CODES, TRUTH, decimal_mark, is_missing, is_value, labels, numbers
 from frap_torch.read.detections.columns import time_roles
-from frap_torch.read.layouts.amounts import MISSING_CODES, TRACES, doubt_codes
+from frap_torch.read.layouts.amounts import TRACES, doubt_codes
 from frap_torch.read.layouts.daily import date_roles
 from frap_torch.read.layouts.series import check_repeats
 from frap_torch.read.names import choose, fold, listing, unify

@@ -129,7 +129,7 @@ class Declared:
         None, checks.choice("rows", "columns"), 'Whether a matrix has one replicate in each of its "rows" or "columns".'
     )
     missing: tuple[str, ...] = option(
-        (), checks.CODES, "Further codes for an unrecorded value, beside empty cells, NA and -9999."
+        (), checks.CODES, "Further codes for an unrecorded value, beside empty cells, NA, -9999 and -999."
     )
     date_format: str | None = option(None, checks.DATE_FORMAT, 'A strptime pattern such as "%d/%m/%Y".')
     decimal: str | None = option(None, checks.choice(".", ","), 'The decimal mark, "." or ",".')

@@ -80,6 +80,6 @@ def _reader(name: str, read: Callable[[IO[bytes]], pd.DataFrame]) -> Callable[..
             frame = read(file)
         if not isinstance(frame, pd.DataFrame):
             raise FrapError(f"The format {name!r} read {sheet.path} as a {type(frame).__name__}. Return a DataFrame.")
-        yield from frame_blocks(sheet, frame)
+        yield from frame_blocks(sheet, frame, options)
 
     return blocks

@@ -16,6 +16,7 @@ SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+SECONDS_IN = {"ms": 1e-3, "min": 60, "mins": 60, "minutes": 60, "h": 3600, "hours": 3600}
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,11 @@ def parse_zone(value: Any) -> tzinfo:
         return ZoneInfo(value)
     except (ZoneInfoNotFoundError, OSError) as error:
         raise ValueError("unknown time zone") from error
+
+
+def elapsed(text: str) -> float | None:
+    """The seconds in a text like 90s, which is how a timedelta among times is written."""
+    return float(text[:-1]) if text.endswith("s") and re.fullmatch(r"-?\d{1,10}(\.\d+)?s", text) else None
 
 
 def show_day(day: int | np.integer) -> str:

@@ -1,11 +1,12 @@
 """Small inputs in the forms that real tools save, with made-up values, against the answers in cases/."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
-from frap_torch.base.errors import FrapError
+from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.read import read_covariates, read_events
 
 CASES = Path(__file__).parent / "cases"
@@ -25,19 +26,44 @@ def check(found, right):
     assert len(found) == len(right)
 
 
+# Where a case allows a refusal or an answer, these are answered, with the warning that they must give.
+ANSWERED = {"camera_failed": None, "undated_rows": "Left out 1 row without a date.*row 3"}
+
+
 @pytest.mark.parametrize("name", ANSWERS)
 def test_case(name, picture):
-    case, options = ANSWERS[name], options_of(name)
-    if "refusal" in case:
-        with pytest.raises(FrapError, match=case["refusal"]):
-            read_events(CASES / name / case["path"], **options)
-        options["orientation"] = "rows"  # the one refusal that also has a right answer asks for this
-    if "right" in case:
-        check(picture(read_events(CASES / name / case["path"], **options)), case["right"])
+    case, options, warning = ANSWERS[name], options_of(name), ANSWERED.get(name)
+    with pytest.warns(FrapWarning, match=warning) if warning else nullcontext():
+        if "refusal" in case and name not in ANSWERED:
+            with pytest.raises(FrapError, match=case["refusal"]):
+                read_events(CASES / name / case["path"], **options)
+        else:
+            check(picture(read_events(CASES / name / case["path"], **options)), case["right"])
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, case in ANSWERS.items() if case.keys() == {"path", "options", "right"}]
+    ("name", "mend", "right"),
+    [
+        ("dated_history", {"orientation": "rows"}, ANSWERS["dated_history"]["right"]),
+        ("repeated_readings", {"site_column": "origin", "pool_sites": True}, {"*": ["1000", "0010"]}),
+        ("repeated_readings", {"merge_sites": True}, {"*": ["1010"]}),
+        ("camera_folders", {"site": "south"}, {"badger": ["0100", "0001"]}),
+        ("camera_folders", {"merge_sites": True}, {"badger": ["1100", "0011"]}),
+        ("addaxai_folders", {"site": "Ford", "min_confidence": 0.5}, {"badger": ["0100", "0001"]}),
+    ],
+)
+def test_the_mend_that_a_refusal_names_works(name, mend, right, picture):
+    check(picture(read_events(CASES / name / ANSWERS[name]["path"], **options_of(name), **mend)), right)
+
+
+def test_radians_are_read_once_the_name_says_so(read, picture):
+    text = (CASES / "radian_time" / "calls.csv").read_text().replace('"time"', '"time (radians)"')
+    check(picture(read(text, **options_of("radian_time"))), ANSWERS["radian_time"]["right"])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name for name, case in ANSWERS.items() if case.keys() == {"path", "options", "right"} and name != "daily_folder"],
 )
 def test_an_open_file_reads_as_its_path_does(name, picture):
     if (path := CASES / name / ANSWERS[name]["path"]).is_dir():

@@ -60,7 +60,7 @@ def container_of(source: Source, options: Options) -> Container:
     """The one that `format` names, or else the first that fits."""
     if isinstance(source.content, pd.DataFrame):
         frame = source.content
-        return Container(lambda sheet, *_: frame_blocks(sheet, frame))
+        return Container(lambda sheet, options, _: frame_blocks(sheet, frame, options))
     if options.format and key(options.format) in CONTAINERS:
         return CONTAINERS[key(options.format)]
     with reading(source.path), source.open() as file:

@@ -14,7 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frap_torch.read.account import Account
+from frap_torch.read.names import key
 from frap_torch.read.options import Options
+from frap_torch.read.text.header import role_of
 from frap_torch.read.text.sheet import BLOCK_ROWS, TEXT, Batch, Sheet
 from frap_torch.read.units import parse_zone
 
@@ -25,7 +27,7 @@ def parquet_blocks(sheet: Sheet, options: Options, account: Account) -> Iterator
     with sheet.source.open() as file:
         stored = parquet.ParquetFile(file)
         batches = stored.iter_batches(BLOCK_ROWS, use_threads=False)
-        yield from _stored_blocks(sheet, stored.schema_arrow, batches, stored.metadata.num_rows)
+        yield from _stored_blocks(sheet, stored.schema_arrow, batches, stored.metadata.num_rows, options)
 
 
 def feather_blocks(sheet: Sheet, options: Options, account: Account) -> Iterator[Batch]:
@@ -36,13 +38,13 @@ def feather_blocks(sheet: Sheet, options: Options, account: Account) -> Iterator
         first_version, _ = file.read(4) == b"FEA1", file.seek(0)
         if first_version:
             table = feather.read_table(file, use_threads=False)
-            yield from _stored_blocks(sheet, table.schema, table.to_batches(BLOCK_ROWS), len(table))
+            yield from _stored_blocks(sheet, table.schema, table.to_batches(BLOCK_ROWS), len(table), options)
         elif count := (stored := pa.ipc.open_file(file)).num_record_batches:
             batches = map(stored.get_batch, range(count))
-            yield from _stored_blocks(sheet, stored.schema, batches, count * len(stored.get_batch(0)))
+            yield from _stored_blocks(sheet, stored.schema, batches, count * len(stored.get_batch(0)), options)
 
 
-def frame_blocks(sheet: Sheet, frame: pd.DataFrame) -> Iterator[Batch]:
+def frame_blocks(sheet: Sheet, frame: pd.DataFrame, options: Options) -> Iterator[Batch]:
     levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
     index = [(level.name, _as_arrow(level)) for level in levels]
     columns = [(_name(name), _as_arrow(column)) for name, column in frame.items()]
@@ -52,10 +54,12 @@ def frame_blocks(sheet: Sheet, frame: pd.DataFrame) -> Iterator[Batch]:
     if kept:
         batches = pa.table([cells for _, cells in kept], names=names).to_batches(BLOCK_ROWS)
         bare = frame.columns.equals(pd.RangeIndex(len(kept)))  # as of an array, or a file without a header
-        yield from _blocks(sheet, [] if bare else names, (batch.columns for batch in batches), len(frame))
+        yield from _blocks(sheet, [] if bare else names, (batch.columns for batch in batches), len(frame), options)
 
 
-def _stored_blocks(sheet: Sheet, schema: pa.Schema, batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[Batch]:
+def _stored_blocks(
+    sheet: Sheet, schema: pa.Schema, batches: Iterable[pa.RecordBatch], rows: int, options: Options
+) -> Iterator[Batch]:
     """pandas stores an index after the columns."""
     index = [name for name in (schema.pandas_metadata or {}).get("index_columns", []) if name in schema.names]
     names = [
@@ -67,18 +71,22 @@ def _stored_blocks(sheet: Sheet, schema: pa.Schema, batches: Iterable[pa.RecordB
     ]
     if order:
         columns = ([batch.column(at) for at in order] for batch in batches)
-        yield from _blocks(sheet, [names[at] or "" for at in order], columns, rows)
+        yield from _blocks(sheet, [names[at] or "" for at in order], columns, rows, options)
 
 
-def _blocks(sheet: Sheet, names: list[str], batches: Iterable[list[pa.Array]], rows: int) -> Iterator[Batch]:
+def _blocks(
+    sheet: Sheet, names: list[str], batches: Iterable[list[pa.Array]], rows: int, options: Options
+) -> Iterator[Batch]:
     if names:
         yield Batch.of_rows([names], [-1])
-    done = 0
+    asked = set(map(key, options.time_column + options.interval_column))
+    done, timed = 0, [at for at, name in enumerate(names) if key(name) in asked or role_of(name) == "time"]
     for columns in (columns for columns in batches if len(columns[0])):
         zones = {column.type.tz for column in columns if pa.types.is_timestamp(column.type)}
         with suppress(ValueError, TypeError, KeyError):
             sheet.zone = parse_zone(zones.pop()) if len(zones) == 1 else None
-        block = Batch.of_columns([_as_text(column).cast(TEXT).fill_null("") for column in columns], done)
+        texts = [_as_text(column, timed=at in timed) for at, column in enumerate(columns)]
+        block = Batch.of_columns([each.cast(TEXT).fill_null("") for each in texts], done)
         done += len(block)
         sheet.share = done / max(rows, done)
         yield block
@@ -109,12 +117,16 @@ def _has_times(cells: pd.Series | pd.Index) -> bool:
     return pd.api.types.infer_dtype(cells) in ("datetime", "date", "mixed", "mixed-integer")
 
 
-def _as_text(cells: pa.Array) -> pa.Array:
+def _as_text(cells: pa.Array, *, timed: bool = False) -> pa.Array:
+    """A timedelta becomes its seconds. In a `timed` column they keep their unit, or they could pass for dates."""
     kind = cells.type
     if pa.types.is_dictionary(kind):
-        return _as_text(cells.dictionary).take(cells.indices)
+        return _as_text(cells.dictionary, timed=timed).take(cells.indices)
     if pa.types.is_duration(kind):
-        return _as_text(pc.divide(cells.cast(pa.duration("us"), safe=False).cast(pa.int64()).cast(pa.float64()), 1e6))
+        texts = _as_text(pc.divide(cells.cast(pa.duration("us"), safe=False).cast(pa.int64()).cast(pa.float64()), 1e6))
+        return pc.utf8_replace_slice(texts, 99, 99, "s") if timed else texts
+    if pa.types.is_float16(kind):  # Arrow cannot compute with them. By way of text, 0.1 does not become 0.09998.
+        cells = pa.array(cells.to_numpy(zero_copy_only=False).astype(str).astype(float))
     if pa.types.is_floating(kind):
         cells = pc.if_else(pc.is_nan(cells), None, cells)
         if (pc.max(pc.abs(cells)).as_py() or 0) >= 1e10:  # Arrow would give a stamp or a serial number an exponent

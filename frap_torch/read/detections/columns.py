@@ -12,7 +12,8 @@ from frap_torch.read.detections.sites import base_name
 from frap_torch.read.names import key, listing, unit
 from frap_torch.read.options import Options
 from frap_torch.read.text.header import Header, looks_like_date
-from frap_torch.read.time.parsing import find_stamp, is_clock
+from frap_torch.read.time.parsing import find_stamp, is_clock, to_clock
+from frap_torch.read.units import DAY, HOUR, elapsed
 
 _COUNTS = ("value", "count", "present", "presence", "detected")
 _PLACES = ("site", "recorder", "deployment", "folder", "latitude", "longitude", "zone")
@@ -27,6 +28,9 @@ def detection_roles(header: Header, options: Options) -> dict[str, int]:
     roles |= header.derived("review")
     named = bool(roles.keys() & {"series", "scientific"})
     roles |= _timing(header, options)
+    placed = "site" in options.columns or any(header.sampled(role) for role in ("site", "recorder", "deployment"))
+    if "file" not in roles and not placed and re.search(r"[\\/]", "".join(header.sampled("file"))):
+        roles["path"] = known["file"]  # its name tells no time, but its folders may tell the site
     roles |= _extent(header, roles) | _values(header, options, named=named)
     if "confidence" in known:
         roles["confidence"] = known["confidence"]
@@ -52,6 +56,8 @@ def _timing(header: Header, options: Options) -> dict[str, int]:
         at for at in _file_columns(header, options) if any(find_stamp(base_name(cell)) for cell in header.cells(at))
     ]
     file = {"file": stamped[0]} if stamped else {}
+    if file and times.keys() == {"time"} and "time" not in options.columns and _are_offsets(header, times | file):
+        return {"offset": times["time"]} | file
     if header.format.anchored and times and "offset" in known and "time" not in options.columns:
         return times | {role: known[role] for role in ("offset", "recording length") if role in known}
     if "offset" not in known or ("time" in options.columns and "offset" not in options.columns):
@@ -88,6 +94,18 @@ def _timing(header: Header, options: Options) -> dict[str, int]:
     )
 
 
+def _are_offsets(header: Header, roles: dict[str, int]) -> bool:
+    """Times without dates count from their recording's start if they are timedeltas, or would lie before it."""
+    cells = header.cells(roles["time"])
+    if not all(re.fullmatch(r"\d\d?:\d\d:[\d.,]+", cell) for cell in cells):
+        return all(elapsed(cell) is not None for cell in cells)
+    rows = (row for row in header.sample if len(row) > max(roles.values()))
+    pairs = ((to_clock(row[roles["time"]]), find_stamp(base_name(row[roles["file"]]))) for row in rows)
+    return any(
+        clock and stamp and clock[0] < HOUR and (clock[0] - stamp.wall) % DAY > 12 * HOUR for clock, stamp in pairs
+    )
+
+
 def _shown_times(header: Header, options: Options) -> dict[str, int]:
     """The date and time that a tool shows beside an offset, which may run on through several recordings."""
     dated = any(map(looks_like_date, header.sampled("shown time") + header.sampled("shown date")))
@@ -97,10 +115,9 @@ def _shown_times(header: Header, options: Options) -> dict[str, int]:
 
 
 def _file_columns(header: Header, options: Options) -> list[int]:
-    if "file" not in header.roles:
-        return []
-    others = [at for at, name in enumerate(header.names) if key(name) in ("recordingid", "filename", "beginfile")]
-    return [header.roles["file"], *([] if "file" in options.columns else others)]
+    names = () if "file" in options.columns else ("recordingid", "filename", "beginfile", "input")
+    others = [at for at, name in enumerate(header.names) if key(name) in names]
+    return [header.roles["file"], *others] if "file" in header.roles else others
 
 
 def _extent(header: Header, timing: dict[str, int]) -> dict[str, int]:
@@ -108,6 +125,7 @@ def _extent(header: Header, timing: dict[str, int]) -> dict[str, int]:
     known = header.roles
     if "end" in known:
         in_seconds = not any(":" in cell or looks_like_date(cell) for cell in header.cells(known["end"]))
+        in_seconds |= "offset" in timing and any(map(is_clock, header.cells(timing["offset"])))
         if in_seconds == ("offset" in timing or "begin" in known):
             return {role: known[role] for role in ("begin", "end") if role in known}
     # A `length` may be the animal's.

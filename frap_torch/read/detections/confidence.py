@@ -88,8 +88,12 @@ def confidences(table: Table, least: np.ndarray, options: Options, account: Acco
         np.isnan(values) & ~confirmed & ~reviewed(table, REJECTED),
         "cannot be compared with min_confidence=. Fill it in, or remove the row.",
     )
+    if least.max(initial=0) <= 1 and not ((values != 2) & ((values < 0) | (values > 1))).any():
+        confirmed |= values == 2  # among fractions, Chirpity's mark for it
     if ((least > 0) & (least < 1)).any():
-        column.refuse_rows(values > 1, "is above 1. If confidences are percentages, give min_confidence= as one too.")
+        column.refuse_rows(
+            (values > 1) & ~confirmed, "is above 1. If confidences are percentages, give min_confidence= as one too."
+        )
     if least.max(initial=0) > 1 and not (values > 1).any():
         raise FrapError(
             f"min_confidence={least.max():g} is above every confidence. They run from 0 to 1: give, say, 0.25."

@@ -14,8 +14,9 @@ from frap_torch.read.account import Account, check_size
 from frap_torch.read.detections.assembly import assemble
 from frap_torch.read.detections.effort import Effort, find_effort
 from frap_torch.read.detections.interpretation import Detections, Entries, interpret
-from frap_torch.read.detections.intervals import bin_site
+from frap_torch.read.detections.intervals import bin_site, doubt_shift
 from frap_torch.read.detections.matching import match_sites
+from frap_torch.read.detections.readings import check_one_reading
 from frap_torch.read.detections.recordings import Recordings, read_recordings
 from frap_torch.read.detections.sites import UNNAMED_SITE, choose_sites, coordinates
 from frap_torch.read.names import listing
@@ -34,6 +35,8 @@ def read_detections(table: Table, source: str, options: Options, account: Accoun
     account.layout = "detections"
     options = _with_format(table, options, account)
     found = interpret(table, source, options, account)
+    if found.readings and not options.merge_sites and found.table.columns.keys().isdisjoint({"series", "scientific"}):
+        check_one_reading(found, account)
     recordings = read_recordings(found.clock, found.entries.moments, options, account) if options.recordings else None
     options = _with_window(found, recordings, options, account)
     (names, site), listed = match_sites(found, recordings, options, account) if recordings else (found.sites, [])
@@ -61,6 +64,8 @@ def read_detections(table: Table, source: str, options: Options, account: Accoun
     if missed:
         account.notes.append(f"nothing recorded in the windows at {listing(missed)}")
     _check_size(found, list(planned.values()), options, account)
+    if "start" in options.given and not (found.readings or options.whole_record):
+        doubt_shift(list(planned.values()), options, account)
     binned = {name: bin_site(found, *plan, options, account) for name, plan in planned.items()}
     events = assemble(found, binned, options)
     if known := {name: place for name, place in places.items() if place is not None}:
@@ -97,7 +102,7 @@ def _with_window(found: Detections, recordings: Recordings | None, options: Opti
     if found.dates_alone:
         account.notes.append("dates alone give daily intervals")
         options = options.with_defaults(interval="1D", whole_record=True, start="00:00")
-        return options if recordings else options.with_defaults(schedule="continuous")
+        return options if recordings or found.readings else options.with_defaults(schedule="continuous")
     if options.start is not None or not (recordings.deployments if recordings else options.schedule):
         return options
     start, entries = 0, found.entries

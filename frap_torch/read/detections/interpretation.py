@@ -11,7 +11,7 @@ import pandas as pd
 
 from frap_torch.base.errors import FrapError
 from frap_torch.read.account import Account
-from frap_torch.read.cells import MISSING, durations, seconds, table_mark
+from frap_torch.read.cells import MISSING, durations, is_missing, seconds, table_mark
 from frap_torch.read.detections.audio import omits_silence
 from frap_torch.read.detections.confidence import reviewed
 from frap_torch.read.detections.sites import coordinates, recording_sites, row_sites, stamps_of
@@ -81,6 +81,7 @@ def interpret(table: Table, source: str, options: Options, account: Account) -> 
     table, silent = _with_recordings(one_species_a_row(one_level(table, account)), options)
     if not len(table):
         raise FrapError(f"{source} has a header but no rows of data. Export it again.")
+    table, silent = _dated(table, silent, options, account)
     column = table.columns["time"] if "time" in table.columns else table.columns["file"]
     times, dates_alone = _times(table, column, options, account)
     zone = options.timezone or column_zone(table) or times.zone
@@ -135,6 +136,17 @@ def interpret(table: Table, source: str, options: Options, account: Account) -> 
     )
 
 
+def _dated(table: Table, silent: np.ndarray, options: Options, account: Account) -> tuple[Table, np.ndarray]:
+    """Without the rows that have neither a date nor a time, as of pictures that lost theirs."""
+    columns = [table.columns[role] for role in ("date", "time") if role in table.columns]
+    undated = np.all([is_missing(column, options) for column in columns], axis=0)
+    if not undated.any() or undated.all():
+        return table, silent
+    doubt = f"Left out {{}} without a date, the first at {columns[0].locate(int(undated.argmax()))}."
+    account.count(undated.sum(), "row", doubt, doubt=True)
+    return table.take(np.flatnonzero(~undated)), silent[~undated]
+
+
 def _times(table: Table, column: Column, options: Options, account: Account) -> tuple[Times, bool]:
     """Each row's time or the start of its recording, and whether they are dates alone, which then stand at noon."""
     if "time" not in table.columns:
@@ -169,7 +181,7 @@ def _in_recordings(
                 account.notes.append(f"times from {table.name('shown time')!r}, as the offsets disagree with it")
                 began, moments[heard] = None, shown
     elif "time" not in columns:
-        began = _only_recordings(columns["file"], stamps, options, account)
+        began = None if table.format.triggered else _only_recordings(columns["file"], stamps, options, account)
     elif "delay" in columns:
         moments[heard] += durations(spoken, "delay", options)
     elif "file" in columns and not table.format.triggered:

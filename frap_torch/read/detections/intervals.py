@@ -9,13 +9,14 @@ import numpy as np
 from frap_torch.read.account import Account
 from frap_torch.read.detections.effort import Effort, Rival
 from frap_torch.read.detections.interpretation import LONGEST_CLIP, Detections, Entries
+from frap_torch.read.detections.readings import by_half
 from frap_torch.read.detections.species import ANYTHING
 from frap_torch.read.options import Options
 from frap_torch.read.selection import is_excluded
 from frap_torch.read.source import name_of
 from frap_torch.read.time.binning import Periods, Windows, ranges, recorded_intervals
 from frap_torch.read.time.clock import Clock
-from frap_torch.read.units import DAY, HOUR, show_day
+from frap_torch.read.units import DAY, HOUR, MINUTE, show_day, show_duration, show_start
 
 NOTABLE = 1.1  # a ratio of two event rates that the user must hear of
 
@@ -50,6 +51,11 @@ def bin_site(found: Detections, entries: Entries, effort: Effort, options: Optio
     usable = ~_repeated_hours(windows, entries, found.clock, account) & _with_effort(windows, entries)
     if found.readings and not options.schedule:
         usable &= _with_rows(windows, entries)
+    lacking = None
+    if found.readings and not (entries.lasts > windows.step).any():
+        enough, lacking = by_half(windows, entries, by_rows=not options.schedule and entries.began is None)
+        account.count((usable & ~enough).sum(), "interval", "{} with under half of the usual rows read as unrecorded")
+        usable &= enough
     if options.excluded:
         usable &= ~is_excluded(_days_of(windows, found.clock, options), options, account)
     recorded = recorded_intervals(coverage) & usable
@@ -70,6 +76,10 @@ def bin_site(found: Detections, entries: Entries, effort: Effort, options: Optio
         np.concatenate([cells[:, unknown == flag], _covered(windows, wanted, wanted.unknown == flag)], axis=1)
         for flag in (False, True)
     )
+    if lacking is not None:
+        shape = (len(found.names), *recorded.shape)
+        lost = np.isin(np.ravel_multi_index(tuple(events), shape), np.ravel_multi_index(tuple(lacking), shape))
+        events, missing = events[:, ~lost], lacking
     if not found.readings:
         account.count(
             (wanted.lasts > windows.step).sum(), "detection", "{} longer than an interval counted in all overlapped"
@@ -83,6 +93,29 @@ def bin_site(found: Detections, entries: Entries, effort: Effort, options: Optio
     unseen = windows.place(entries.moments[entries.species == ANYTHING])[1:]
     account.count(len(unseen[0]), "record", "the intervals of {} that nobody has classified read as unrecorded")
     return Binned(windows, recorded, (unseen[0], unseen[1]), events, missing, change)
+
+
+def doubt_shift(planned: list[tuple[Entries, Effort]], options: Options, account: Account) -> None:
+    """Most detections may lie outside a short window by design. It looks shifted if another would hold far more."""
+    parts, span = [], max(effort.windows.length for _, effort in planned) * options.step
+    for entries, effort in planned:
+        moments, opens = entries.moments[entries.species >= 0], effort.windows.opens
+        if options.first_date is not None or options.last_date is not None:
+            moments = moments[(moments > opens[0] - 12 * HOUR) & (moments < opens[-1] + span + 12 * HOUR)]
+        parts.append((moments - opens[np.maximum(np.searchsorted(opens, moments, "right") - 1, 0)]) % DAY)
+    since = np.sort(np.concatenate(parts))
+    hours = sorted(
+        range(-11 * HOUR, 13 * HOUR, HOUR), key=abs
+    )  # a wrong zone is the likeliest cause, so they come first
+    shifts, twice = np.append(hours, np.arange(-12 * HOUR, 12 * HOUR, MINUTE)), np.append(since, since + DAY)
+    held = np.searchsorted(twice, shifts % DAY + min(span, DAY)) - np.searchsorted(twice, shifts % DAY)
+    if held.max() > 2 * held[0] + 1:
+        best = int((held >= 0.9 * held.max()).argmax())
+        account.doubts.append(
+            f"The windows from {show_start(options.start)} look shifted: they hold {held[0]:,} of {len(since):,} "
+            f"detections, and {show_duration(abs(int(shifts[best])))} {'later' if shifts[best] > 0 else 'earlier'} "
+            f"they would hold {held[best]:,}. Unless that is meant, check start=, timezone= and the recorder's clock."
+        )
 
 
 def _days_of(windows: Windows, clock: Clock, options: Options) -> np.ndarray:

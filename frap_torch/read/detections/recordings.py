@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -16,7 +17,8 @@ from frap_torch.read.cells import MISSING, durations
 from frap_torch.read.detections.audio import OPAQUE, READABLE, audio_length
 from frap_torch.read.detections.columns import time_roles
 from frap_torch.read.detections.sites import base_name, coordinates, recording_sites, stamps_of
-from frap_torch.read.names import listing
+from frap_torch.read.formats.cameras import BREAKDOWNS, DEPLOYMENTS
+from frap_torch.read.names import key, listing
 from frap_torch.read.options import Options
 from frap_torch.read.source import Source, name_of, unfold
 from frap_torch.read.table import Column, Table, headed, read_table, stack
@@ -26,6 +28,9 @@ from frap_torch.read.time.clock import Clock
 from frap_torch.read.time.outliers import check_lengths, far_dates
 from frap_torch.read.time.parsing import beside_dates, find_stamp, has_clock, parse_times, times_of
 from frap_torch.read.units import DAY, HOUR
+
+_DATE_OF = "({0})(date|time)|(date|time)(of)?({0})"  # as in Camera.Deployment.Begin.Date
+_EDGES = ("start|begin|setup|deployed|deployment", "end|stop|retrieval|retrieved|collection|collected")
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ class Recordings:
     table: Table | None = None
     bounds: tuple[np.ndarray, np.ndarray] | None = None  # how early and late deployments dated by the day may have run
     failures: dict[int, Periods] = field(default_factory=dict)
+    dead: frozenset[int] = frozenset()  # the deployments whose camera had stopped when it was fetched
 
     @property
     def deployments(self) -> bool:
@@ -53,6 +59,9 @@ class Recordings:
         parts, moments = [], np.sort(moments)
         for at in chosen:
             start, end, earliest, latest = (edges[at] for edges in (self.starts, self.ends, *self.bounds))
+            if at in self.dead:  # it ran until its last picture, and later ones are its successor's
+                latest = self.bounds[0][chosen][self.starts[chosen] > start].min(initial=latest)
+                end = start
             if len(seen := moments[slice(*np.searchsorted(moments, [earliest, latest]))]):
                 start = max(seen[0] - step, earliest) if seen[0] < start else start
                 end = min(seen[-1] + step, latest) if seen[-1] >= end else end
@@ -70,9 +79,9 @@ def read_recordings(clock: Clock, moments: np.ndarray, options: Options, account
         return _audio_files(sources, clock, options, account)
     if any(audio):
         raise FrapError("recordings= mixes audio with tables. Give either the audio files or tables of their periods.")
-    options = options.for_another_table()
+    options, sites = options.for_another_table(), options.site_column
     with closing(headed(sources, options, account)) as sheets:
-        table = read_table(sheets, lambda header: _roles(header, options), account)
+        table = read_table(sheets, lambda header: _roles(header, options, sites), account)
     labels = {
         role: np.array(column.texts, object)[column.codes]
         for role in ("site", "recorder", "deployment", "file")
@@ -83,6 +92,12 @@ def read_recordings(clock: Clock, moments: np.ndarray, options: Options, account
     if table.format.deployments:
         account.notes.append(f"{plural(len(table), 'deployment')} in {name_of(sources, short=True)}")
         found = _deployments(table, labels, clock, options)
+        if (state := table.columns.get("state")) is not None:
+            dead = np.flatnonzero(state.mark(key(text) in BREAKDOWNS for text in state.texts))
+            account.count(
+                len(dead), "deployment", f"{{}} ended at the last record, as {table.name('state')!r} tells of a failure"
+            )
+            found = replace(found, dead=frozenset(dead.tolist()))
     else:
         found = Recordings(*_periods(table, clock, options), labels, table)
     start = next(table.columns[role] for role in ("date", "time", "file") if role in table.columns)
@@ -110,9 +125,16 @@ def _file_labels(files: list[str]) -> dict[str, np.ndarray]:
     return {"file": np.array([file_key(file) for file in files], object)} | ({"name": named} if any(named) else {})
 
 
-def _roles(header: Header, options: Options) -> dict[str, int]:
-    known = header.roles
-    wanted = ("site", "recorder", "deployment", "file", "latitude", "longitude", "from ", "to ")
+def _roles(header: Header, options: Options, sites: tuple[str, ...]) -> dict[str, int]:
+    """`sites` names the detections' column of sites, which this table may have too."""
+    known, keys = header.roles, [key(name) for name in header.names]
+    edges = [[at for at, name in enumerate(keys) if re.search(_DATE_OF.format(words), name)] for words in _EDGES]
+    if known.keys().isdisjoint({"time", "offset", "file"}) and all(len(found) == 1 for found in edges):
+        header.format = DEPLOYMENTS
+        known |= {"time": edges[0][0], "end": edges[1][0]}
+    for role, names in (("site", map(key, sites)), ("state", ("camerafunctioning", "camerafailuredetails"))):
+        known |= next(({role: keys.index(name)} for name in names if name in keys), {})
+    wanted = ("site", "recorder", "deployment", "file", "latitude", "longitude", "state", "from ", "to ")
     roles = {role: at for role, at in known.items() if role.startswith(wanted)} | time_roles(header)
     if "offset" in known and "time" not in known and "file" not in known:  # a start that is written as a number
         roles |= {"time": known["offset"]} | ({"date": known["date"]} if "date" in known else {})
@@ -161,6 +183,7 @@ def _deployments(table: Table, labels: dict[str, np.ndarray], clock: Clock, opti
     instants, (bare, midnight) = np.zeros(len(filled), np.int64), np.zeros((2, len(filled)), bool)
     midnight[filled] = times.wall % DAY == 0
     bare[filled] = midnight[filled] & ~dates.mark(map(has_clock, dates.texts))
+    bare |= midnight.reshape(given.shape).all(axis=1).repeat(2, axis=0).ravel()  # 00:00:00 at both ends only pads dates
     if bare[filled].all():
         instants[filled] = clock.from_wall(times.wall + 12 * HOUR) - 12 * HOUR
     else:

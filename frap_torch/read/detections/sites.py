@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count, takewhile
 from pathlib import PurePath, PureWindowsPath
 
 import numpy as np
@@ -13,15 +14,16 @@ import pandas as pd
 from frap_torch.base.errors import FrapError
 from frap_torch.read.cells import to_number
 from frap_torch.read.layouts.series import Labels, chosen_sites, combine, in_natural_order
-from frap_torch.read.names import fold, listing, unify
+from frap_torch.read.names import fold, key, listing, unify
 from frap_torch.read.options import Options
-from frap_torch.read.table import Column, Table
+from frap_torch.read.table import Column, Table, encode
 from frap_torch.read.time.parsing import Times, find_stamp
 
 _DATE_FOLDER = re.compile(
     r"(?:19|20)\d\d(?:[-_.]?[01]\d(?:[-_.]?[0-3]\d(?:[-_T]?\d{2,6})?)?)?|\d\d[-_.]\d\d[-_.]\d{4}"
     r"|jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|nov(ember)?|dec(ember)?"
 )
+_CARD_FOLDER = re.compile(r"DCIM|1\d\d[A-Z_][A-Z\d_]{4}")  # as cameras name them
 UNNAMED_SITE = "unnamed"
 Folders = tuple[str, ...]
 
@@ -80,6 +82,7 @@ def row_sites(table: Table, from_names: Labels | None, moments: np.ndarray, opti
     if "site" not in options.columns:
         signs += _deployments(table, signs[0] if signs and columns.keys() & {"site", "recorder"} else None, moments)
         signs += [unify(*from_names)] if from_names else []
+        signs += [_by_folders(table, moments)] if "path" in table.columns else []
         signs += [] if signs and len(signs[0][0]) > 1 else _coordinates(table)
     sites: Labels = signs[0] if signs else ([""], np.zeros(len(table), np.int32))
     for sign in signs[1:]:
@@ -127,6 +130,27 @@ def _deployments(table: Table, places: Labels | None, moments: np.ndarray) -> li
         if not crowded(spans.index.get_level_values(0).to_numpy(), spans["min"].to_numpy(), spans["max"].to_numpy()):
             return []
     return [deployments]
+
+
+def _by_folders(table: Table, moments: np.ndarray) -> Labels:
+    """The first folders that differ are sites. Those within them, and a card's own, only if they overlap in time."""
+    column = table.columns["path"].map(lambda path: path[: max(path.rfind("/"), path.rfind("\\")) + 1])
+    species = {
+        key(text) for role in table.columns.keys() & {"series", "scientific"} for text in table.columns[role].texts
+    }
+    paths = [
+        [part for part in _folders(PureWindowsPath(text, "_")) if key(part) not in species] for text in column.texts
+    ]
+    given = [path for path, text in zip(paths, column.texts, strict=True) if text]
+    shared = len(list(takewhile(lambda parts: len(set(parts)) == 1, zip(*given, strict=False))))
+    distinct, codes = encode("/".join(path[shared:]) for path in paths)
+    spans = pd.Series(moments).groupby(codes[column.codes]).agg(["min", "max"])
+    cards = all(_CARD_FOLDER.fullmatch(part) for path in given for part in path[shared : shared + 1])
+    for depth in count(0 if cards else 1):
+        names = ["/".join(folder.split("/")[:depth]) for folder in distinct]
+        if not crowded(np.array(names, object), spans["min"].to_numpy(), spans["max"].to_numpy()):
+            break
+    return unify(names, codes[column.codes])
 
 
 def _name_without_stamp(name: str) -> str:

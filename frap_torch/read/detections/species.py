@@ -21,6 +21,7 @@ from frap_torch.read.time.binning import ranges
 
 NOTHING = -1  # in place of a species: the row only shows that the recorder was on
 ANYTHING = -2  # nobody has looked at what was recorded, so any species may be in it
+_NO_SPECIES = {"noise", "blank", "empty", "nocall", "noid", "unknown", "unidentified", "undefined", "na", "nan", "none"}
 _COMMON_NAMES = ("commonname", "comname", "vernacularname", "species", "speciesname")
 
 
@@ -110,6 +111,12 @@ def _chosen(
     )
     if options.series and (lacking := [names[at] for at in chosen if np.isnan(least[at])]):
         raise FrapError(f"min_confidence= has no number for {listing(lacking)}. Add one, or an entry named default.")
+    idle = [names[at] for at in chosen if key(names[at]) in _NO_SPECIES]
+    if idle and not options.series and len(options.value_column) < 2:
+        if len(idle) == len(chosen):
+            raise FrapError(f"The only labels are {listing(idle)}, which are no species. To read them, set series=.")
+        account.notes.append(f"{listing(idle)} taken for no species")
+        chosen = [at for at in chosen if names[at] not in idle]
     chosen = [at for at in chosen if not np.isnan(least[at])]
     return chosen, least[chosen]
 

@@ -90,6 +90,24 @@ FOR_KALEIDOSCOPE = Format("BirdNET", ("infile top1match top1dist",), {"series": 
 # Tables of other programs that Kaleidoscope can open need no more than this.
 MATCHES = replace(CLUSTERS, name="Kaleidoscope", signatures=("infile top1match",), files=None)
 
+
+def _without_species(name: str, species: str) -> str:
+    """SonoBat can append the species to a file's name, where it would pass for a site."""
+    return name.replace(f"-{species}.", ".")
+
+
+SONOBAT = Format(
+    "SonoBat",
+    ("filename sppaccp",),
+    {"series": "sppaccp", "confidence": "prob"},
+    layout="detections",
+    cells={"sppaccp": (overruled, "speciesmanualid")}
+    | dict.fromkeys(("path", "filename"), (_without_species, "sppaccp")),
+    derived={"review": (confirmed_by, "speciesmanualid")},
+    not_species=frozenset({"", "x"}),
+    triggered=True,
+)
+
 TADARIDA = Format(
     "Tadarida",
     ("tadaridataxon",),
@@ -154,7 +172,7 @@ CHIRPITY = Format(
         "scientific": "latinname",
         "site": "place",
     }
-    | {role: role for role in ("file", "confidence", "latitude", "longitude")},
+    | {role: role for role in ("file", "latitude", "longitude")},
     exclusive=True,
     layout="detections",
 )
@@ -196,7 +214,6 @@ WILDTRAX = Format(
     | {"site": "location", "latitude": "latitude", "longitude": "longitude"},
     exclusive=True,
     layout="detections",
-    cells={"taskduration": (lambda seconds: seconds.removesuffix("s"), "")},
     derived={"caution": (_tagged_once, "taskmethod")},
     not_species=frozenset({""}),  # a task in which nothing was heard has the species NONE
     anchored=True,
@@ -208,6 +225,7 @@ PAMGUARD = Format("PAMGuard", ("utc utcmilliseconds",), {"time": "utc"}, exclusi
 FORMATS = {
     "audacity": (AUDACITY,),
     "kaleidoscope": (CLUSTERS, FOR_KALEIDOSCOPE, KALEIDOSCOPE, MATCHES),
+    "sonobat": (SONOBAT,),
     "tadarida": (TADARIDA,),
     "pod": (POD,),
     "birdnet-go": (BIRDNET_GO,),

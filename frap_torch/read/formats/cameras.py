@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from frap_torch.read.formats.declaration import CONFIRMED, UNSEEN, Format, certain_if_empty
 
 _PLACE = {
@@ -42,7 +44,7 @@ WILDLIFE_INSIGHTS = Format(
     "Wildlife Insights",
     ("deploymentid genus species", "deploymentid commonname isblank", "deploymentid witaxonid"),
     {"series": "commonname", "scientific": "genus", "time": "timestamp starttime", "end": "endtime"}
-    | {"confidence": "cvconfidence confidence"}
+    | {"confidence": "cvconfidence"}
     | _PLACE,
     exclusive=True,  # its `location` is the address of an image, and its `class` is Mammalia
     layout="detections",
@@ -87,7 +89,7 @@ MEDIA = Format(
 CAMTRAPR = Format(
     "camtrapR",
     ("species datetimeoriginal",),
-    {"series": "species", "time": "datetimeoriginal"} | _PLACE | {"deployment": "", "confidence": "confidence"},
+    {"series": "species", "time": "datetimeoriginal"} | _PLACE | {"deployment": ""},
     exclusive=True,  # the cameras of a station count as one
     layout="detections",
     not_species=frozenset({"blank", "empty", "no_id"}),
@@ -101,6 +103,35 @@ TIMELAPSE = Format(
     not_species=frozenset({"", "blank", "empty"}),
     triggered=True,
 )
+
+DEEPFAUNE = Format(
+    "DeepFaune",
+    ("filename predictionbase prediction",),
+    {"series": "prediction", "time": "date dates"},
+    layout="detections",
+    not_species=frozenset({"vide", "vuoto", "leer", "indéfini", "indeterminato", "undefiniert"}),
+    triggered=True,
+)
+
+
+def _day_first(stamp: str) -> str:
+    return re.sub(r"^(\d\d)/(\d\d)/(\d\d)(?= \d\d:\d\d:\d\d$)", r"20\3-\2-\1", stamp)
+
+
+ADDAX = Format(
+    "AddaxAI",
+    ("absolutepath relativepath datatype label",),
+    {"time": "datetimeoriginal"},
+    layout="detections",
+    cells={"datetimeoriginal": (_day_first, "")},
+    derived={"review": (lambda verified: CONFIRMED * (verified.casefold() == "true"), "humanverified")},
+    triggered=True,
+    files=r"results_detections\.csv",
+)
+
+# What the camera trap metadata standard, and Wildlife Insights with it, says of a camera that was found dead.
+BREAKDOWNS = {"unknownfailure", "vandalismtheft", "vandalism", "theft", "wildlifedamage", "camerahardwarefailure"}
+BREAKDOWNS |= {"memorycardfilmfailure", "memorycard", "filmfailure"}
 
 # The deployment tables of the first three. camtrapR lists the days on which a camera failed as Problem1_from and so on.
 DEPLOYMENTS = Format(
@@ -120,5 +151,7 @@ FORMATS = {
     "camtrap-dp": (CAMTRAP_DP, MEDIA),
     "camtrapr": (CAMTRAPR,),
     "timelapse": (TIMELAPSE,),
+    "deepfaune": (DEEPFAUNE,),
+    "addaxai": (ADDAX,),
     "deployments": (DEPLOYMENTS,),
 }

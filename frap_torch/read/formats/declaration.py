@@ -22,12 +22,12 @@ class Format:
         name: What the account of the reading calls it.
         signatures: A header is this tool's if it has all the columns of one of these.
         columns: For each role its columns. An earlier one wins.
-        exclusive: Other columns have no role, whatever their names suggest.
+        exclusive: Other columns have no role, whatever their names suggest, unless one is named confidence.
         layout: The layout, if the roles do not show it.
         cells: For a column, a function that says what its cell means, and the other columns whose cells it takes.
             `+1` is the next column, whatever its name.
         derived: Likewise for a role that has no column of its own: a row's `review`, or a `caution` to warn with.
-        not_species: Labels, in lower case, that only show that the recorder was on. "" includes NA and the like.
+        not_species: Its own labels, in lower case, that only show that the recorder was on. "" includes NA.
         not_data: A pattern for the first cell of rows that only describe the columns.
         sparse: Rows are of several kinds, and leave the cells of other kinds empty.
         ragged: Rows may have remarks beyond the header's last column.

@@ -181,6 +181,11 @@ def _unless_suspect(value: str) -> str:
     return "" if value == "M" or value.endswith(("s", "*")) else value
 
 
+def _of_whole_hour(amount: str, report: str) -> str:
+    """A special report has what fell so far, which the hour's own report repeats."""
+    return "" if report == "FM-16" else _unless_suspect(amount)
+
+
 _LCD_VALUES = (
     "precipitation",
     "drybulbtemperature",
@@ -194,8 +199,10 @@ LCD = Format(
     "NOAA's Local Climatological Data",
     ("date reporttype hourly*", "date reporttype daily*"),
     {"value": "hourlyprecipitation dailyprecipitation"},
-    cells={span + name: (_unless_suspect, "") for span in ("hourly", "daily") for name in _LCD_VALUES},
+    cells={span + name: (_unless_suspect, "") for span in ("hourly", "daily") for name in _LCD_VALUES}
+    | {"hourlyprecipitation": (_of_whole_hour, "reporttype")},
     sparse=True,
+    ending="hourlyprecipitation",
     standard_time=True,
 )
 
@@ -204,8 +211,9 @@ POWER = Format("NASA POWER", ("year mo dy",), {"month": "mo", "day": "dy", "valu
 # Its zone is in a small table above the header. Its sums, means and gusts are those of the hour before.
 OPEN_METEO = Format(
     "Open-Meteo",
-    opening=r"latitude,longitude,elevation,utc_offset_seconds",
-    ending=r"(precipitation|rain|showers|snowfall|wind_?gusts_10m|\w+_radiation|sunshine_duration)( .*)?",
+    opening=r"(location_id,)?latitude,longitude,elevation,utc_offset_seconds",
+    ending=r"(?!\w+_instant)(precipitation|rain|showers|snowfall(?!_height)|wind_?gusts_10m|sunshine_duration"
+    r"|\w+_(ir)?radia(tion|nce)|(et0_fao_)?evapotranspiration)(_\w+)?( .*)?",
 )
 
 USGS = Format(

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from frap_torch.read.account import Account
-from frap_torch.read.cells import LOGICAL, TICKS, TRUTH, numbers, table_mark
+from frap_torch.read.cells import LOGICAL, MISSING_CODES, TICKS, TRUTH, numbers, table_mark
 from frap_torch.read.names import key, listing
 from frap_torch.read.options import Options
 from frap_torch.read.table import Column, Table
 from frap_torch.read.text.header import Header
 
-MISSING_CODES = (-9999, -99999, -9999.9, -999, -999.9, -999.99, -99, -99.9, -99.99)
 TRACES = dict.fromkeys(("t", "tr", "trace"), 0.0)
 _LIKELY_CODES = (99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 _POSSIBLE_CODES = (99, 99.9)  # too common among amounts to doubt by themselves

@@ -14,7 +14,7 @@ import xarray as xr
 
 from frap_torch.base.errors import FrapError
 from frap_torch.read.account import Account, blank_events, check_size
-from frap_torch.read.cells import above, decimal_mark, labels, to_number, zero_one
+from frap_torch.read.cells import MISSING_CODES, above, decimal_mark, labels, to_number, zero_one
 from frap_torch.read.layouts.matrix_parts import Grid, read_grid
 from frap_torch.read.layouts.series import UNNAMED, Labels, check_repeats, flat_cells, name_series, select
 from frap_torch.read.layouts.time_axis import Axis, name_dates_alike, numbered, place_intervals
@@ -136,8 +136,8 @@ def read_array(source: Source, options: Options, account: Account) -> xr.DataArr
 
 
 def _array_values(path: Path, array: np.ndarray, options: Options) -> np.ndarray:
-    codes = [-9999, *(code for code in map(to_number, options.missing) if code is not None)]
-    values = np.where(np.isin(array, codes), np.float32("nan"), array)
+    codes = np.array([*MISSING_CODES, *(code for code in map(to_number, options.missing) if code is not None)])
+    values = np.where(np.isin(array, codes.astype(np.result_type(array.dtype, np.float32))), np.float32("nan"), array)
     if options.threshold is not None:
         return above(values, options.threshold)
     if (bad := ~np.isnan(values) & (values != 0) & (values != 1)).any():

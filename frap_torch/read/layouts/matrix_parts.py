@@ -77,6 +77,8 @@ def read_grid(sheet: Sheet, options: Options, account: Account) -> Grid:
     _check_widths(sheet, rows, len(names), width, account)
     texts, codes = encode(chain.from_iterable(row[:width] + [""] * (width - len(row)) for _, row in rows))
     roles = {role: header.roles[role] for role in _LABEL_ROLES if header and role in header.roles}
+    if header and {"date", "month"} <= header.roles.keys():  # it only repeats a part of the date
+        roles["month"] = header.roles["month"]
     names = names[:width] + [""] * (width - len(names))
     numbers = np.array([number for number, _ in rows])
     place = header.place if header else str(sheet.path)

@@ -35,7 +35,7 @@ def detect_layout(sheet: Sheet, header: Header, options: Options) -> str:
     timed = "time" in roles and options.given & _ONLY_DETECTIONS
     if _has_run(header) and "value" not in roles and not _holds_amounts(header) and not timed:
         return "matrix"
-    dated = "date" in roles or _any_cell(header, "time", r"\d{5}|\d\D+\d+\D+\d{4}|\d{4}\D\d|\d/\d+/")
+    dated = "date" in roles or _any_cell(header, "time", r"\d{5}(?![\d.]*s)|\d\D+\d+\D+\d{4}|\d{4}\D\d|\d/\d+/")
     if dated and (options.given & (_ONLY_DETECTIONS | {"interval"}) or _lists_moments(header, named)):
         return "detections"
     if dated and options.given & {"value_column", "effort_column"} and _several_a_day(header):
@@ -63,7 +63,11 @@ def _lists_elapsed_times(header: Header, options: Options) -> bool:
     if "offset" not in roles or header.roles.keys() & {"date", "day", "file", "value", "interval", "confidence"}:
         return False
     cells = [cell for cell in header.cells(roles["offset"]) if cell.casefold() not in MISSING]
-    if not cells or not all(re.fullmatch(r"\d{1,7}([.,]\d*)?", cell) for cell in cells) or find_stamp(header.path.name):
+    if (
+        not cells
+        or not all(re.fullmatch(r"\d{1,7}([.,]\d*)?s?", cell) for cell in cells)
+        or find_stamp(header.path.name)
+    ):
         return False
     if counts_per_day(cells) and "replicate" not in roles:
         return False

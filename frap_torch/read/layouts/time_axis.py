@@ -15,7 +15,7 @@ from frap_torch.read.table import Column
 from frap_torch.read.text.header import looks_like_date
 from frap_torch.read.time.outliers import far_dates
 from frap_torch.read.time.parsing import is_clock, parse_clocks, parse_times
-from frap_torch.read.units import DAY, SECOND, show_clock, show_day, show_duration
+from frap_torch.read.units import DAY, SECOND, elapsed, show_clock, show_day, show_duration
 
 _NUMBERED = re.compile(r"(\D*?)(-?\d{1,15})(?:[.,]0*)?")
 
@@ -72,6 +72,9 @@ def place_intervals(column: Column, options: Options, account: Account) -> Axis 
                 "as unrecorded. If they follow one another without gaps, number them 0, 1, 2, ..."
             )
         return Axis(values[column.codes])
+    if None not in (spans := [elapsed(text) for text in column.texts]):
+        since = np.rint(np.array(spans, float) * SECOND).astype(np.int64)[column.codes]
+        return _on_grid(column, since - since.min(), options, {"time_axis": "elapsed"})
     if all(map(is_clock, column.texts)):
         clocks = parse_clocks(column).wall % DAY
         origin = _first_clock(clocks)
@@ -96,8 +99,8 @@ def _first_clock(clocks: np.ndarray) -> int:
     return int(clocks[0] if in_order else distinct[0])
 
 
-def _on_grid(column: Column, elapsed: np.ndarray, options: Options, attrs: dict[str, str | float]) -> Axis:
-    spacings = np.diff(np.unique(elapsed))
+def _on_grid(column: Column, since: np.ndarray, options: Options, attrs: dict[str, str | float]) -> Axis:
+    spacings = np.diff(np.unique(since))
     step = options.interval or (int(spacings.min()) if len(spacings) else options.step)
-    column.refuse_rows(elapsed % step != 0, f"is off the grid of {show_duration(step)}. Mend it, or set interval=.")
-    return Axis(elapsed // step, {**attrs, "interval_seconds": step / SECOND})
+    column.refuse_rows(since % step != 0, f"is off the grid of {show_duration(step)}. Mend it, or set interval=.")
+    return Axis(since // step, {**attrs, "interval_seconds": step / SECOND})

@@ -33,7 +33,7 @@ _NAMES = {
     "file": "beginpath filepath path file filename beginfile infile sourcefile audiofile recording recordingid",
     "offset": "fileoffset start starts startsec startseconds starttime begintime offset",
     "confidence": "confidence conf score probability",
-    "site": "site siteid sitename station stationid stationname location locationid plot",
+    "site": "site siteid sitename station stationid stationname location locationid plot deploymentlocationid",
     "recorder": "recorder recorderid device deviceid aru sensor sensorid logger loggerid receiver receiverid",
     "deployment": "deploymentid deployment cameraid camera cameraname trapid",
     "folder": "folder relativepath",
@@ -63,6 +63,7 @@ _BOOKKEEPING = re.compile(
 _DATE = re.compile(
     r"\d{1,4}[-/. ]+(?:\d\d?|[A-Za-z]{3,9})[-/. ]+\d{1,4}|[A-Za-z]{3,9}\.? \d\d?,? \d{4}|\d{4}:\d\d:\d\d \d"
 )
+_MEDIA = re.compile(r"\.(jpe?g|png|tiff?|gif|bmp|avi|mp4|mpe?g|m4v|mov|mkv|wmv|asf|wav|flac|mp3)$", re.IGNORECASE)
 _EPOCH, SERIAL_EPOCH = date(1970, 1, 1), 25569  # and that day in a spreadsheet
 
 
@@ -239,6 +240,8 @@ def header_at(sheet: Sheet, index: int, options: Options, names: Row | None = No
     for role, really in (("offset", "time"), ("day", "date")):
         if role not in tool.columns and _holds_times(header, role):
             header.roles.setdefault(really, header.roles.pop(role))
+    if (folders := header.sampled("folder")) and all(map(_MEDIA.search, folders)):
+        header.roles.setdefault("file", header.roles.pop("folder"))
     header.roles.update({role: positions[0] for role, positions in asked.items()})
     if tool.sparse and (at := header.roles.get("value")) is not None:
         header.sample = [row for row in sample if any(row[at : at + 1])]
@@ -260,6 +263,8 @@ def _assign_roles(header: Header, keys: list[str], taken: set[int]) -> None:
         if (found := _first(declared, free)) is not None:
             roles[role] = found
     if header.format.exclusive:
+        if "confidence" in free:  # the one name that means the same in every tool
+            roles.setdefault("confidence", free.index("confidence"))
         return
     for (role, _), at in sorted((_ROLES[name], at) for at, name in enumerate(free) if name in _ROLES):
         roles.setdefault(role, at)

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frap_torch.read.cells import to_number
+from frap_torch.read.cells import MISSING, to_number
 from frap_torch.read.options import Options
 from frap_torch.read.table import Column, Table, encode
 from frap_torch.read.text.header import SERIAL_EPOCH, counts_per_day, looks_like_date
@@ -77,6 +77,7 @@ def parse_times(column: Column, options: Options) -> Times:
         options = replace(options, date_format=None)
     if not options.date_format and (exact := _parse_iso(column.texts)):
         return Times(exact[0][column.codes], exact[1][column.codes])
+    _refuse_missing(column, "date")
     if not pattern and all(map(_COMPACT.fullmatch, column.texts)):
         column = column.map(lambda text: f"{text[:8]} {text[8:10]}:{text[10:] or '00'}")
     if options.date_format and re.search("%[HI]", options.date_format):
@@ -91,7 +92,12 @@ def parse_times(column: Column, options: Options) -> Times:
 def parse_clocks(column: Column) -> Times:
     """Times of day."""
     clocks = [to_clock(text) or _day_fraction(text) for text in column.texts]
-    column.refuse_texts((clock is None for clock in clocks), "is not a time of day. Write it like 05:30:00.")
+    _refuse_missing(column, "time of day")
+    column.refuse_texts(
+        (clock is None for clock in clocks),
+        "is not a time of day. Write it like 05:30:00, or if it counts hours or radians since midnight, put (hours) "
+        "or (radians) after the column's name.",
+    )
     wall, offset = np.array(clocks, np.int64).reshape(-1, 2).T
     return Times(wall[column.codes], offset[column.codes])
 
@@ -116,7 +122,11 @@ def times_of(table: Table, role: str, options: Options) -> Times:
                 times, wall=times.wall + DAY * (parse_clocks(_spelled_out(column, options)).wall < 12 * HOUR)
             )
     else:
-        column.refuse_texts(map(is_clock, column.texts), "has no date. Name the column of dates with date_column=.")
+        column.refuse_texts(
+            map(is_clock, column.texts),
+            "has no date. Name the column of dates with date_column=, or if it counts from the start of a recording, "
+            "name this column with offset_column=.",
+        )
         times = parse_times(column, options)
     zones = [each.zone for each in table.headers]
     if len(set(zones)) == 1:
@@ -184,6 +194,11 @@ def find_stamp(name: str) -> Stamp | None:
         wall = _since_epoch(datetime(year, month, day, hour, minute, second, 1000 * milli))
         return clock and Stamp(wall, clock[1], name[: found.start()], name[end:])
     return None
+
+
+def _refuse_missing(column: Column, what: str) -> None:
+    absent = (len(text) < 5 and text.casefold() in MISSING for text in column.texts)
+    column.refuse_texts(absent, f"is no {what}. Fill it in, or remove the row.")
 
 
 def _hexadecimal_stamp(name: str) -> Stamp | None:
@@ -311,13 +326,16 @@ def _plain_date(text: str) -> str:
 def _settle_order(column: Column, texts: np.ndarray, rest: np.ndarray) -> np.ndarray:
     """Day first or month first: only an order that fits every date, with no rival, is accepted."""
     readings = [_try_format(list(texts[rest]), rival) for rival in _RIVAL_FORMATS]
-    complete = [days for days in readings if not np.isnan(days).any()]
+    rivals = {rival: days for rival, days in zip(_RIVAL_FORMATS, readings, strict=True) if not np.isnan(days).any()}
+    complete = list(rivals.values())
     bad = np.zeros(len(texts), bool)
     if not complete:
         bad[rest] = np.isnan(min(readings, key=lambda days: np.isnan(days).sum()))
         column.refuse_texts(bad, "is not a date like the others. Mend it, or set date_format=, such as '%d/%m/%Y'.")
     bad[rest] = np.ptp(complete, axis=0) > 0
-    column.refuse_texts(bad, "can be read in two ways. Set date_format=, such as '%d/%m/%Y' or '%m/%d/%Y'.")
+    joint = (re.findall(r"\d(\D+)\d", column.texts[bad.argmax()]) or "/")[0]
+    fitting = " or ".join(repr(rival.replace(" ", joint)) for rival in rivals)
+    column.refuse_texts(bad, f"can be read in two ways. Set date_format={fitting}.")
     return complete[0]
 
 

@@ -154,3 +154,47 @@ def test_a_cameras_dated_records_may_carry_numbers(read, picture, name):
 def test_a_list_of_pictures_is_not_taken_for_animals(read):
     with pytest.raises(FrapError, match=r"observations\.csv"):
         read("mediaID,deploymentID,timestamp,fileMediatype\nm1,d1,2024-05-01T20:10:00Z,image/jpeg\n")
+
+
+@pytest.mark.parametrize(
+    ("folders", "sites"),
+    [
+        (["DCIM/100RECNX", "DCIM/100RECNX", "DCIM/101RECNX", "DCIM/101RECNX"], []),
+        (["101NORTH", "102SOUTH", "101NORTH", "102SOUTH"], ["101NORTH", "102SOUTH"]),
+        (["A/Fox", "A/Deer", "A/Fox", "A/Deer"], []),
+        (["2024-05-01", "2024-05-02", "2024-05-03", "2024-05-04"], []),
+        (["A", "A", "B", "B"], ["A", "B"]),
+        (["A/visit1", "B/visit1", "A/visit2", "B/visit2"], ["A", "B"]),
+        (["A/up", "A/down", "A/up", "B/up"], ["A/down", "A/up", "B/up"]),
+    ],
+)
+@pytest.mark.parametrize("name", ["filename", "relative_path"])
+def test_the_folders_of_pictures_are_cameras(read, name, folders, sites):
+    rows = [f"E:/x/{at}/I.JPG,2024-05-0{day} 20:10,{['Deer', 'Fox'][day % 2]}\n" for day, at in enumerate(folders, 1)]
+    events = read(f"{name},timestamp,species\n" + "".join(rows), site="all", **EVENING)
+    assert sorted(set(events.site.values) if "site" in events.coords else []) == sites
+
+
+def test_a_failed_camera_ends_with_its_own_last_picture(read, write, picture):
+    deployments = write(
+        "site,start_date,end_date,camera_functioning\nA,2024-05-01,2024-05-04,Wildlife Damage\n"
+        "A,2024-05-04,2024-05-05,Camera Functioning\nB,2024-05-01,2024-05-05,Vandalism/Theft\n",
+        "deployments.csv",
+    )
+    text = "site,time,species\nA,2024-05-01 20:10,Fox\nA,2024-05-04 21:10,Fox\n"
+    events = read(text, recordings=deployments, pool_sites=True, **EVENING)
+    assert picture(events) == {"Fox": {"2024-05-01 (A)": "1.", "2024-05-04 (A)": "01"}}
+
+
+def test_deployments_may_share_the_records_own_column_of_sites(read, write, picture):
+    stations = write("Point,Date deployed,Date retrieved\nA,2024-05-01,2024-05-03\nB,2024-05-02,2024-05-03\n", "s.csv")
+    text = "Point,time,species\nA,2024-05-01 20:10,Fox\n"
+    events = read(text, recordings=stations, site_column="Point", pool_sites=True, **EVENING)
+    assert picture(events)["Fox"] == {"2024-05-01 (A)": "10", "2024-05-02 (A)": "00", "2024-05-02 (B)": "00"}
+
+
+def test_labels_that_are_no_species_are_read_only_by_name(read, picture):
+    text = "time,species\n2024-05-01 20:10,No ID\n2024-05-01 21:10,Noise\n"
+    with pytest.raises(FrapError, match=r"no species.*set series="):
+        read(text, **EVENING)
+    assert picture(read(text, series="Noise", **EVENING)) == {"Noise": {"2024-05-01": "01"}}

@@ -20,7 +20,7 @@ SPECIES = ["Owl", "Wren"]
 
 @pytest.fixture(autouse=True)
 def _irregular_schedules(_no_unexpected_warnings):
-    warnings.filterwarnings("ignore", "The recordings' names leave gaps")
+    warnings.filterwarnings("ignore", "The recordings' names leave gaps|The windows from .* look shifted")
 
 
 @st.composite

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from frap_torch.base.errors import FrapError, FrapWarning
-from frap_torch.read import read_covariates
+from frap_torch.read import read_covariates, read_events
 
 HOURS = {"start": "05:00", "interval": "1h", "length": 3}
 DAY = "2024-05-01"
@@ -133,3 +133,71 @@ def test_a_deployments_covariates_hold_while_it_runs(read):
 @pytest.mark.parametrize("text", ["date,0,1,2\n45413,0,1,1\n", "date,interval,value\n20240501,0,0\n20240501,1,1\n"])
 def test_replicates_know_them_too(read, text):
     assert list(read(text).replicate.values) == [DAY]
+
+
+SINCE = pd.to_timedelta(["1h", "2h", "4h"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "expected"),
+    [
+        ({"date": DAY, "time": SINCE}, {"start": "00:00"}, "01101"),
+        ({"date": DAY, "since": SINCE}, {"start": "00:00", "time_column": "since"}, "01101"),
+        ({"date": DAY, "time (hours)": [1.5, 2, 4.99]}, {"start": "00:00"}, "01101"),
+        ({"time": SINCE}, {}, "01101"),  # as bare seconds, these would pass for a spreadsheet's dates
+        ({"file": "A_20240501_060000.wav", "time": SINCE, "species": "Wren"}, {"recording_length": "5h"}, "01101"),
+        ({"time": SINCE, "value": [1, 0, 1]}, {}, "10.1"),
+    ],
+)
+def test_time_as_a_timedelta(picture, columns, options, expected):
+    (rows,) = picture(read_events(pd.DataFrame(columns), interval="1h", **options)).values()
+    assert list(rows.values()) == [expected]
+
+
+def test_a_month_beside_the_date_is_no_interval(read, picture):
+    assert picture(read(f"date,month,a,b,c\n{DAY},1,0,1,0\n", orientation="rows")) == {"events": {DAY: "010"}}
+
+
+def test_clock_shaped_offsets_that_could_be_times_of_day(read, picture):
+    text = "file,start,end,species\nA_20240501_235000.wav,00:01:09,00:02:30,Owl\n"
+    with pytest.raises(FrapError, match="offset_column="):
+        read(text, recording_length="4min")
+    assert picture(read(text, recording_length="4min", offset_column="start")) == {"Owl": {DAY: "0110"}}
+
+
+def test_a_time_without_its_date_is_not_dropped(read):
+    with pytest.raises(FrapError, match=r"row 3, column 'date'.*Fill it in, or remove the row"):
+        read(f"date,time,species\n{DAY},06:10,Wren\n,06:20,Wren\n", **HOURS)
+
+
+@pytest.mark.parametrize("written", ["01/05/24", "01.05.2024", "01-05-24"])
+def test_the_date_format_that_is_advised_fits(read, picture, written):
+    text = f"time,species\n{written} 06:10,Wren\n"
+    with pytest.raises(FrapError, match="two ways") as refusal:
+        read(text, **HOURS)
+    advised = str(refusal.value).partition("date_format=")[2].split("'")[1]
+    assert picture(read(text, date_format=advised, **HOURS)) == {"Wren": {DAY: "010"}}
+
+
+def test_windows_that_miss_most_detections_look_shifted(read):
+    def calls(hours):
+        return "time,species\n" + "".join(f"2024-05-0{day} {hour:02}:10,Wren\n" for day in (1, 2) for hour in hours)
+
+    with pytest.warns(FrapWarning, match="look shifted: they hold 2 of 8 detections, and 7 h later they would hold 6"):
+        read(calls([6, 12, 13, 14]), **HOURS)
+    assert read(calls(range(24)), **HOURS).sum() == 6  # a short window of a whole day's record is meant
+
+
+def test_open_meteos_locations_keep_their_own_zones(read, write):
+    text = "location_id,latitude,longitude,elevation,utc_offset_seconds\n0,45,-75,80,-14400\n1,48,11,500,7200\n\n"
+    text += "location_id,time,temperature_2m,diffuse_radiation_instant,precipitation_probability (%)\n"
+    text += "".join(f"{site},{DAY}T{hour:02}:00,{hour},{hour},{hour}\n" for site in (0, 1) for hour in range(12))
+    joined = read_covariates(write(text, "w.csv"), read(CALLS, timezone="UTC", **HOURS), site="1")
+    assert [values[0, 0] for values in joined.values()] == [7, 7, 8]
+
+
+def test_a_special_report_does_not_replace_the_hours_rain(read, write):
+    rows = [("04:53", 15, 0), ("05:40", 16, 0.1), ("05:53", 15, 0.3), ("06:53", 15, 0.2), ("07:53", 15, 0)]
+    text = "DATE,REPORT_TYPE,HourlyPrecipitation\n" + "".join("{}T{},FM-{},{}\n".format(DAY, *row) for row in rows)
+    joined = read_covariates(write(text, "w.csv"), read(CALLS, timezone="UTC", **HOURS), columns="HourlyPrecipitation")
+    assert joined["HourlyPrecipitation"][0].values.tolist() == [0.3, 0.2, 0]
