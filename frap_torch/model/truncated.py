@@ -11,14 +11,14 @@ from torch.special import erfcx, log_ndtr, ndtri
 
 def upper_quantile(log_tail: Tensor) -> Tensor:
     """The x with log P(N(0, 1) > x) = log_tail."""
-    deep = -60.0  # exp(deep) is still a normal float32
-    direct = -ndtri(log_tail.clamp(min=deep).exp())
-    # Beyond that, solve x^2 = -2 log_tail + 2 log(erfcx(x / sqrt 2) / 2). Each round gains a factor of x^2 > 110.
-    square = -2 * log_tail.clamp(max=deep)
-    far = (square - torch.log(2 * math.pi * square)).sqrt()
-    for _ in range(2 if log_tail.dtype == torch.float32 else 5):
-        far = (square + 2 * torch.log(erfcx(far * math.sqrt(0.5)) / 2)).sqrt()
-    return torch.where(log_tail > deep, direct, far)
+    deep = -60.0 if log_tail.dtype == torch.float32 else -690.0  # exp(deep) is still a normal number
+    direct = ndtri(log_tail.clamp(min=deep).exp_()).neg_()
+    # Beyond that, solve y^2 = log(erfcx(y) / 2) - log_tail for y = x / sqrt 2. Each round gains a factor of x^2.
+    rest = -math.log(2) - log_tail.clamp(max=deep)
+    far = rest.sqrt()
+    for _ in range(3 if log_tail.dtype == torch.float32 else 4):
+        far = erfcx(far).log_().add_(rest).sqrt_()
+    return torch.where(log_tail > deep, direct, far.mul_(math.sqrt(2)))
 
 
 def normal_above(lower: Tensor, uniform: Tensor) -> Tensor:

@@ -15,7 +15,6 @@ The passes are the sampler's only loop over intervals.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -66,29 +65,45 @@ def by_interval(values: Tensor) -> Tensor:
     return values.flatten(1, 2).permute(2, 0, 1)
 
 
-def _sweep(
-    unit: Tensor, start: Tensor, rule: Callable[[int, Tensor, Tensor], None], backward: bool
-) -> tuple[Tensor, Tensor]:
-    """Find z in order: `rule(i, known, z[i])` sets it from known = start[i] + unit[i] z, over the z so far.
+def _blocks(length: int) -> list[slice]:
+    return [slice(first, min(first + BLOCK, length)) for first in range(0, length, BLOCK)]
 
-    Returns z and start + unit z. `unit` is triangular with a diagonal of ones. Going forward, `rule` is in float64.
+
+def _forward(unit: Tensor, start: Tensor, quantiles: Quantiles) -> tuple[Tensor, Tensor, Tensor]:
+    """e, the latents start + unit e, and erf(x). Within a block it works in float64."""
+    found, totals, centres = torch.empty_like(start), torch.empty_like(start), torch.empty_like(quantiles.share)
+    known, new = centres.new_empty(2, BLOCK, *start.shape[1:])
+    pairs, rows = list(zip(known, new, strict=True)), list(zip(centres, *quantiles, strict=True))
+    for block in _blocks(len(start)):
+        before, running = slice(block.start), known[: block.stop - block.start]
+        earlier = torch.bmm(unit[:, block, before], found[before].transpose(0, 1))
+        torch.add(start[block], earlier.transpose(0, 1), out=running)
+        columns = unit[:, block, block].permute(2, 1, 0).unsqueeze(-1).double()
+        for column, (centre, innovation), (kept, offset, share) in zip(columns, pairs, rows[block], strict=False):
+            torch.addcmul(offset, share, torch.erf(centre, out=kept), value=-1, out=innovation).erfinv_()
+            running.addcmul_(column, innovation)
+        found[block], totals[block] = new[: len(running)], running
+    return found, totals, centres
+
+
+def _backward(unit: Tensor, direct: Tensor, follows: Tensor) -> tuple[Tensor, Tensor]:
+    """The z with z = direct - follows (unit' z - z), and unit' z as (batch, interval, row).
+
+    That is linear, so a block's weights are formed at once, and an interval then takes a single operation.
     """
-    found, totals = torch.empty_like(start), torch.empty_like(start)
-    work = torch.float64 if not backward else start.dtype
-    known, new = (start.new_empty(BLOCK, *start.shape[1:], dtype=work) for _ in range(2))
-    pairs, length, by_chain = list(zip(known, new, strict=True)), len(start), found.transpose(0, 1)
-    for first in range(0, length, BLOCK)[:: -1 if backward else 1]:
-        size = min(BLOCK, length - first)
-        block, done = slice(first, first + size), slice(first + size, None) if backward else slice(first)
-        running = known[:size]
-        torch.add(start[block], torch.bmm(unit[:, block, done], by_chain[:, done]).transpose(0, 1), out=running)
-        columns = unit[:, block, block].permute(2, 1, 0).unsqueeze(-1).to(work).unbind()
-        for index in range(size)[:: -1 if backward else 1]:
-            so_far, result = pairs[index]
-            rule(first + index, so_far, result)
-            running.addcmul_(columns[index], result)
-        found[block], totals[block] = new[:size], running
-    return found, totals
+    found, totals = torch.empty_like(direct), []
+    own, weights = direct.new_empty(BLOCK, *direct.shape[1:]), direct.new_empty(BLOCK, BLOCK, *direct.shape[1:])
+    steps = [(own[:index], weights[index, :index], own[index]) for index in range(1, BLOCK)]
+    for block in reversed(_blocks(len(direct))):
+        after, size, within = slice(block.stop, None), block.stop - block.start, unit[:, block, block]
+        later = torch.bmm(unit[:, after, block].mT, found[after].transpose(0, 1))
+        torch.addcmul(direct[block], follows[block], later.transpose(0, 1), value=-1, out=own[:size])
+        torch.mul(within.permute(1, 2, 0).unsqueeze(-1), follows[block], out=weights[:size, :size])
+        for earlier, weight, settled in reversed(steps[: size - 1]):
+            earlier.addcmul_(weight, settled, value=-1)
+        found[block] = own[:size]
+        totals.append(later.baddbmm_(within.mT, own[:size].transpose(0, 1)))
+    return found, torch.cat(totals[::-1], 1)
 
 
 class Passes:
@@ -129,14 +144,7 @@ class Passes:
     def rebuild(self, quantiles: Quantiles, root: Tensor, mean: Tensor) -> Path:
         """The latents that have these quantiles under another mean or noise: one pass forward."""
         unit, scale, start = self._units(root, mean)
-        centres = torch.empty_like(quantiles.share)
-        rows = list(zip(centres, *quantiles, strict=True))
-
-        def innovate(index: int, centre: Tensor, out: Tensor) -> None:
-            kept, offset, share = rows[index]
-            torch.addcmul(offset, share, torch.erf(centre, out=kept), value=-1, out=out).erfinv_()
-
-        innovation, latent = _sweep(unit, start, innovate, backward=False)
+        innovation, latent, centres = _forward(unit, start, quantiles)
         return Path(unit, scale, latent, innovation, self._mass(centres).to(root.dtype))
 
     def residual(self, path: Path, mean: Tensor) -> Tensor:
@@ -149,13 +157,8 @@ class Passes:
         exponent = path.centre().square_().clamp_(max=40).neg_()
         direct = exponent.exp().mul_(self._sign).div_(path.mass).mul_(2 / math.sqrt(math.pi))
         follows = exponent.addcmul_(path.innovation, path.innovation).exp_().mul_(quantiles.share.to(direct.dtype))
-        rows = list(zip(direct, follows, strict=True))  # the slopes in x of the log mass, and of -e
-
-        def gather(index: int, later: Tensor, out: Tensor) -> None:
-            torch.addcmul(*rows[index], later, value=-1, out=out)
-
-        in_centre, total = _sweep(path.unit.mT, torch.zeros_like(direct), gather, backward=True)
-        triangle = torch.bmm(total.transpose(0, 1), path.innovation.permute(1, 2, 0)).mul_(self._lower)
+        in_centre, total = _backward(path.unit, direct, follows)  # from the slopes in x of the log mass, and of -e
+        triangle = torch.bmm(total, path.innovation.permute(1, 2, 0)).mul_(self._lower)
         triangle.diagonal(dim1=1, dim2=2).sub_((in_centre * path.latent).sum(-1).T).mul_(0.5)
         return Slopes(in_centre.div_(path.scale), triangle)
 
