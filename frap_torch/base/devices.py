@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import torch
 
 from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.base.memory import free_memory
+
+log = logging.getLogger("frap_torch")
 
 # An iteration launches a few hundred kernels, which take some milliseconds however small they are. In that time one
 # core of a CPU gets through about this many latents. It is an estimate: `frap gpu` measures it for a machine.
@@ -32,6 +36,26 @@ def resolve_device(device: str | torch.device) -> torch.device:
             raise FrapError(f"device={name} was asked for, but {fault} {mend} device=cpu needs neither.") from error
         warnings.warn(f"device=auto chose the CPU, since {fault} {mend}", FrapWarning, stacklevel=2)
         return CPU
+
+
+def device_for(
+    device: str | torch.device, latents: int, work: str = "fit", shortage: Callable[[torch.device], str] = lambda _: ""
+) -> torch.device:
+    """The same, but `auto` keeps on the CPU what is small, or has room only there. Beside a GPU it says what it chose.
+
+    `shortage` says what the work lacks on a device, and is empty if it has room.
+    """
+    if device != "auto" or not torch.cuda.is_available():
+        return resolve_device(device)
+    if latents < GPU_LATENTS:
+        log.info("device=auto chose the CPU, since this %s is too small to gain from a GPU.", work)
+        return CPU
+    if (found := resolve_device(device)) != CPU:
+        if (lacking := shortage(found)) and not shortage(CPU):
+            warnings.warn(f"device=auto chose the CPU. {lacking}", FrapWarning, stacklevel=2)
+            return CPU
+        log.info("device=auto chose %s (%s).", found, torch.cuda.get_device_name(found))
+    return found
 
 
 def try_out(gpu: torch.device) -> torch.device:

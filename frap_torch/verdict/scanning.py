@@ -16,7 +16,7 @@ import torch
 import xarray as xr
 
 from frap_torch.base.cores.mapping import map_on_cores
-from frap_torch.base.devices import resolve_device
+from frap_torch.base.devices import CPU, device_for
 from frap_torch.base.errors import FrapError, did_you_mean
 from frap_torch.base.memory import naming_lack_of_memory
 from frap_torch.base.options import documented, whole_number, whole_numbers
@@ -95,7 +95,7 @@ class Scan(Displayed):
         if (largest := max(one[1] * one[2] for one in designs)) > LARGEST_SURVEY:
             raise FrapError(f"A survey of {largest:,} intervals is too large to plan. Keep it to {LARGEST_SURVEY:,}.")
         work = [(self._planner(name), many, long, count) for name, many, long in designs]
-        rows = _mapped(lambda item: Planner.chances(*item), work, "Planning", "survey", self._execution)
+        rows = _mapped(lambda item: Planner.chances(*item), work, "Planning", "survey", self._execution, self._device)
         return pd.DataFrame(rows, pd.MultiIndex.from_tuples(designs, names=["series", "replicates", "length"]), CHANCES)
 
     def _plannable(self, series: str | Sequence[str] | None) -> list[str]:
@@ -116,9 +116,12 @@ class Scan(Displayed):
         found = series_in(self.events, self._findings.sites)
         return {name: one._replace(days=None) for name, one in found.items()} if self._findings.revision == 1 else found
 
+    @cached_property
+    def _device(self) -> torch.device:
+        return device_for(self._execution.device, self.events.size, "plan")
+
     def _planner(self, name: str) -> Planner:
-        device = resolve_device(self._execution.device)
-        return Planner(self._series[name], self._findings.posteriors[name], self.seed, device)
+        return Planner(self._series[name], self._findings.posteriors[name], self.seed, self._device)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that `load` opens. An earlier file is replaced only by a complete one."""
@@ -189,7 +192,7 @@ def _weighed(subject: Subject, settings: Settings, execution: Execution) -> dict
         return {}
     enough = subject.events if len(kept) == len(subject.series) else subject.events.sel(series=kept)
     checked = checked_observations(enough, subject.covariates, subject.groups, replace(settings, profiles=None))
-    predictors, seed, device = checked.predictors, settings.seed, resolve_device(execution.device)
+    predictors, seed, device = checked.predictors, settings.seed, device_for(execution.device, enough.size, "scan")
     varying = np.flatnonzero(predictors.varies).tolist()
 
     def weighed(batch: list[tuple[int, Series]]) -> list[Weighed | None]:
@@ -203,7 +206,7 @@ def _weighed(subject: Subject, settings: Settings, execution: Execution) -> dict
     work = list(enumerate(subject.series[name] for name in kept))
     size = batch_size(work[0][1].events.size * (1 + len(varying)), device, FINE)
     batches = [work[first : first + size] for first in range(0, len(work), size)]
-    found = itertools.chain(*_mapped(weighed, batches, f"Scanning {len(kept)} series", "batch", execution))
+    found = itertools.chain(*_mapped(weighed, batches, f"Scanning {len(kept)} series", "batch", execution, device))
     return {name: one for name, one in zip(kept, found, strict=True) if one is not None}
 
 
@@ -260,9 +263,10 @@ def replicates_needed(found: Scan) -> pd.Series:
     findings = found._findings
     unsettled = [name for name in findings.plannable if findings.table["verdict"][name] == CANNOT_TELL]
     names = [name for name in unsettled if name not in findings.needed]
-    planners = [found._planner(name) for name in names]
-    totals = _mapped(Planner.replicates_needed, planners, "Replicates needed", "series", found._execution)
-    findings.needed.update(zip(names, map(float, totals), strict=True))
+    if planners := [found._planner(name) for name in names]:
+        how = found._execution, found._device
+        totals = _mapped(Planner.replicates_needed, planners, "Replicates needed", "series", *how)
+        findings.needed.update(zip(names, map(float, totals), strict=True))
     return pd.Series(findings.needed, dtype=float).reindex(findings.table.index, fill_value=math.nan)
 
 
@@ -285,6 +289,8 @@ def _sizes(name: str, values: Any, least: int) -> list[int]:
     return whole_numbers(name, [values] if np.ndim(values) == 0 else list(values), least, LARGEST_SURVEY).tolist()
 
 
-def _mapped(work: Callable[[Item], Result], items: list[Item], label: str, unit: str, how: Execution) -> list[Result]:
-    cores = how.cores if resolve_device(how.device).type == "cpu" else 1
+def _mapped(
+    work: Callable[[Item], Result], items: list[Item], label: str, unit: str, how: Execution, device: torch.device
+) -> list[Result]:
+    cores = how.cores if device == CPU else 1
     return map_on_cores(work, items, label, unit=unit, cores=cores, progress=how.progress)

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
-from benchmarks import against, cases, commands, cores, fast, gibbs, mgcv, pyro_nuts, scaling
+from benchmarks import against, cases, commands, cores, devices, fast, gibbs, mgcv, pyro_nuts, scaling
 
 import frap_torch as ft
 from frap_torch.results.diagnostics import MIN_ESS
@@ -148,6 +148,7 @@ def main() -> None:
     """Run the parts that are asked for."""
     parts = {part.__name__: part for part in (nuts, hard, models, layered, covariates, quantiles, pyro, floor)}
     parts |= {"scaling": scaling.report, "cores": cores.report, "bam": mgcv.report}
+    parts |= {"operations": devices.operations, "memory": devices.memory}
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}, commands, fast, against and species")
     parser.add_argument("--data", type=Path, help="the file that `commands` fits, or the folder of data for `fast`")

@@ -14,10 +14,14 @@ from frap_torch.problem.settings import DTYPES, Settings
 MAX_LATENTS = 2_000_000_000  # series x replicates x intervals x chains
 
 
-def bytes_needed(shape: tuple[int, ...], settings: Settings, columns: tuple[int, int] = (0, 0)) -> tuple[float, float]:
+def bytes_needed(
+    shape: tuple[int, ...], settings: Settings, columns: tuple[int, int] = (0, 0), *, one_batch: bool = False
+) -> tuple[float, float]:
     """Upper estimates in bytes, for events (data set, series, replicate, interval): to sample, and for the result.
 
-    `columns` counts those of the design that change within a replicate, and all of them.
+    `columns` counts those of the design that change within a replicate, and all of them. A GPU runs all data sets as
+    `one_batch`, and a CPU has only a few in hand at once. A study's batches follow from the figures for one data set
+    and for two, so those must stay as they are for its stored cells to go on.
     """
     data_sets, series, replicates, length = shape
     number, batch = DTYPES[settings.dtype].itemsize, data_sets * settings.chains
@@ -32,8 +36,8 @@ def bytes_needed(shape: tuple[int, ...], settings: Settings, columns: tuple[int,
     matrices += 8 * 10 * batch * series * effects * (effects + coefficients)
     per_draw += 2 * series * effects
     if length <= LONGEST and series * replicates >= FEWEST_ROWS and (settings.profiles or 1) == 1:
-        # The quantile step, in the few data sets that a CPU has in hand at once.
-        latents += min(data_sets, 8) * settings.chains * length * (200 * series * replicates + 8 * number * length)
+        in_hand = data_sets if one_batch else min(data_sets, 8)  # for the quantile step
+        latents += in_hand * settings.chains * length * (200 * series * replicates + 8 * number * length)
     if settings.season:  # it has at most as many dates as replicates
         latents += batch * series * replicates * (4 * number * length + 8 * (120 + 4 * effects))
         per_draw += 2 * series * replicates
@@ -51,9 +55,9 @@ def check_limits(shape: tuple[int, ...], settings: Settings) -> None:
         )
 
 
-def memory_shortage(shape: tuple[int, ...], settings: Settings, device: torch.device, columns: tuple[int, int]) -> str:
+def memory_shortage(shape: tuple[int, ...], settings: Settings, columns: tuple[int, int], device: torch.device) -> str:
     """What the fit lacks on the device or the host, and what to lower. Empty if it has room."""
-    sampling, result = bytes_needed(shape, settings, columns)
+    sampling, result = bytes_needed(shape, settings, columns, one_batch=device != CPU)
     needs = {CPU: sampling + result} if device == CPU else {device: sampling, CPU: result}
     for place, needed in needs.items():
         if needed > (free := free_bytes(place)):
