@@ -13,6 +13,7 @@ from frap_torch.model.likelihood import estimates
 from frap_torch.model.likelihood.particles import CACHED_PARTICLES, chunk_particles
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.settings import Execution, Settings
+from tests.support.pretended_gpu import pretended_gpu
 
 
 @pytest.fixture
@@ -42,6 +43,29 @@ def test_auto_takes_the_gpu_only_for_a_large_job_and_says_so(gpu, caplog, asked,
     assert placed(asked, series, chains) == kind
     said = {"cpu": "chose the CPU, since this fit is too small", "cuda": "chose cuda:0 (A card)"}[kind]
     assert (said in caplog.text) == (asked == "auto")
+
+
+@pytest.mark.parametrize(
+    ("asked", "least", "there"), [("auto", 1801, False), ("auto", 1800, True), ("cuda", 1801, True)]
+)
+def test_a_scan_and_its_plan_follow_the_same_rule(monkeypatch, caplog, asked, least, there):
+    caplog.set_level("INFO", "frap_torch")
+    monkeypatch.setattr(devices, "GPU_LATENTS", least)
+    events = ft.simulate(hurst=0.8, replicates=30, length=60)
+    with pretended_gpu() as card:
+        found = ft.scan(events, device=asked, progress=False)
+        scanning = card.calls
+        found.plan(simulations=2)
+    assert (scanning > 100, card.calls - scanning > 100) == (there, there)
+    assert ("this scan is too small" in caplog.text) == (not there)
+
+
+def test_a_gpu_must_hold_the_quantile_step_of_every_series(gpu):
+    gpu["cuda"] = gpu["cpu"] = 1.1e9  # the tensors of this batch take 1.2 GB
+    problem = Problem([np.zeros((48, 150, 180))], Settings(draws=10))
+    assert job.Job(problem, Execution(device="cpu")).device.type == "cpu"
+    with pytest.raises(ft.FrapError, match="GB on cuda:0"):
+        job.Job(problem, Execution(device="cuda"))
 
 
 def test_a_card_without_kernels_is_passed_over_or_refused(gpu, frap, monkeypatch):

@@ -7,12 +7,14 @@ import torch
 
 import frap_torch as ft
 from frap_torch.engines.exact.job import Job
+from frap_torch.engines.exact.limits import bytes_needed
 from frap_torch.engines.exact.sampler.pace import Pace, choose_pace
 from frap_torch.events.arrays import from_model
 from frap_torch.events.dates import with_dates
 from frap_torch.model.covariance.tabulation import tabulate
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.settings import Execution, Settings
+from frap_torch.study.device_check import DeviceCheck, features
 from tests.support.watch import STALLS, Watch
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
@@ -28,6 +30,7 @@ MODELS = [
 EVERY_STEP = Pace(
     2, 2, 1, 2, 2, noise_every=1, carry_noise_every=2, carry_mean_every=4, absence_every=2, quantile_every=2
 )
+VIEWS = {"select", "slice", "transpose", "permute", "unsqueeze", "unbind", "alias", "view", "expand"}
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA GPU")
 
 
@@ -100,6 +103,18 @@ def test_the_quantile_step_loops_over_intervals_and_nothing_else():
     assert operations_in((5, 30, 24), 8, EVERY_STEP, 2) <= 1.05 * short
 
 
+def test_the_quantile_step_takes_under_eight_operations_for_an_interval():
+    def arithmetic(length):
+        sampler = Job(Problem([np.zeros((2, length))], Settings(chains=1, warmup=0)), Execution(device="cpu")).start()
+        sampler.pace = EVERY_STEP._replace(quantile_every=1)
+        sampler.step()
+        with Watch() as watch:
+            sampler.step()
+        return sum(count for name, count in watch.counts.items() if name not in VIEWS)
+
+    assert (arithmetic(96) - arithmetic(48)) / 48 < 8
+
+
 def test_the_work_in_python_grows_as_the_logarithm_of_the_dates():
     def operations(count):
         events = with_dates(from_model(np.zeros((count, 4))), np.datetime64("2020-01-01") + np.arange(count))
@@ -141,3 +156,28 @@ def test_cuda_is_reproducible_and_never_synchronises(events, quick):
             chains.step()
     finally:
         torch.cuda.set_sync_debug_mode("default")
+
+
+@needs_cuda
+def test_cuda_passes_every_check_of_frap_gpu():
+    assert [one for one in DeviceCheck(device=torch.device("cuda")).outcomes() if not one.passed] == []
+
+
+@needs_cuda
+def test_a_fast_fit_and_a_scan_on_cuda_are_reproducible():
+    events = features()["The fast fit"].events(2, 60)
+    first, second = (ft.fit(events, method="fast", noise="layered", terms="auto", device="cuda") for _ in range(2))
+    assert first.posterior.identical(second.posterior)
+    assert ft.scan(events, device="cuda").table.equals(ft.scan(events, device="cuda").table)
+
+
+@needs_cuda
+@pytest.mark.parametrize("noise", ["fgn", "layered"])
+def test_the_estimate_covers_cudas_memory(noise):
+    events = ft.simulate(hurst=0.75, prob=0.03, series=48, replicates=150, length=180)
+    job = Job(Problem([events], Settings(noise=noise, warmup=0)), Execution(device="cuda"))
+    torch.cuda.reset_peak_memory_stats()
+    before, chains = torch.cuda.memory_allocated(), job.start()
+    for _ in range(8):
+        chains.step()
+    assert torch.cuda.max_memory_allocated() - before < bytes_needed(job.values.shape, job.settings, one_batch=True)[0]
