@@ -13,9 +13,8 @@ from frap_torch.cli.fit import known_scan, outputs_of, say_how_long
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.cli.folders.preparing import check_outputs, is_fresh, prepared
 from frap_torch.cli.folders.stored_fit import CHECKPOINT, run_in_folder, with_cautions
-from frap_torch.cli.folders.stored_scan import SCAN
 from frap_torch.cli.report import write_outputs
-from frap_torch.cli.scan import telling_verdicts
+from frap_torch.cli.scan import tell_verdicts
 from frap_torch.problem.settings import Settings
 
 log = logging.getLogger("frap_torch")
@@ -34,8 +33,7 @@ def run(cfg: DictConfig) -> None:
         assessor.scan = known
     jobs = {} if assessor.job is None else {out: assessor.job}
     with prepared(out, origin, jobs, outputs_of(out, [out], cfg, inputs), fresh=is_fresh(cfg)) as finished:
-        with telling_verdicts(assessor.scan, origin, out, [SCAN]):
-            pass
+        tell_verdicts(assessor.scan, origin, out)
         if assessor.job is None:
             log.info("No series has enough events for a fit.")
             return

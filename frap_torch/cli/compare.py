@@ -53,4 +53,5 @@ def write_comparison(comparison: Comparison, inputs: Inputs, out: Path, task: st
     """Log the table and the conclusions, and write the table."""
     with exporting(out, task, [TABLE], origin_of(*inputs).with_fits(comparison.fits.values())) as exports:
         exports.table(TABLE, comparison.table)
-        log.info("%s\nWrote %s.", comparison, out / TABLE)
+        log.info("%s", comparison)
+        exports.announce()

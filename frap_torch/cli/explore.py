@@ -6,8 +6,9 @@ import logging
 
 from omegaconf import DictConfig
 
+from frap_torch.base.options import whole_number
 from frap_torch.cli.config.options import events_from, output_folder, plain
-from frap_torch.cli.folders.exports import exporting
+from frap_torch.cli.folders.exports import check_exports, exporting
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.events.arrays import as_events
 from frap_torch.report.exploration import exploration_page, explore
@@ -17,7 +18,12 @@ log = logging.getLogger("frap_torch")
 
 def run(cfg: DictConfig) -> None:
     """Write the exploratory statistics as tables and as one page."""
-    out, events = output_folder(cfg), as_events(events_from(cfg))
+    out = output_folder(cfg)
+    for name in ("panels", "max_lag", "dfa_degree"):  # their further limits depend on the events
+        if cfg[name] is not None:
+            whole_number(name, cfg[name], 0)
+    check_exports(out, "explore", ["explore.html"])
+    events = as_events(events_from(cfg))
     found = explore(events, scales=plain(cfg)["scales"], max_lag=cfg.max_lag, dfa_degree=cfg.dfa_degree)
     page = exploration_page(found, title=cfg.title, panels=cfg.panels, progress=cfg.progress)
     tables = {f"{name}.csv": table for name, table in found.tables().items()}

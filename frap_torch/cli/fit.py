@@ -26,7 +26,7 @@ from frap_torch.cli.folders.preparing import Outputs, check_outputs, is_fresh, p
 from frap_torch.cli.folders.stored_fit import FIT, job_in_folder, run_in_folder, with_cautions
 from frap_torch.cli.folders.stored_scan import SCAN, given_scan, stored_scan, update_scan
 from frap_torch.cli.report import PAGE, output_names, write_outputs
-from frap_torch.cli.scan import telling_verdicts
+from frap_torch.cli.scan import tell_verdicts
 from frap_torch.engines.engine import Engine
 from frap_torch.results.fit import Fit
 from frap_torch.verdict.scanning import Scan, findings_of
@@ -77,8 +77,7 @@ def fit_and_report(
         if own is None and (layered / FIT).is_file():
             warn_of_left_out(layered)
         if assessor is not None:
-            with telling_verdicts(assessor.scan, origin, out, [SCAN]):
-                pass
+            tell_verdicts(assessor.scan, origin, out)
         say_how_long([job for folder, job in jobs.items() if folder not in finished])
 
         def layered_fit(job: Engine) -> Fit:

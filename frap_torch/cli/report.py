@@ -10,13 +10,13 @@ from omegaconf import DictConfig
 
 from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.base.errors import FrapError
-from frap_torch.base.files import user_path
-from frap_torch.base.words import listed
+from frap_torch.base.files import tidy, user_path
 from frap_torch.cli.config.options import execution_from, output_folder, plain, priors_from
-from frap_torch.cli.folders.exports import Exports, exporting, figures_folder, held
+from frap_torch.cli.folders.exports import Exports, exporting, figures_folder, held, swap
 from frap_torch.cli.folders.layered import VERDICTS, assessed_in, layered_fit_beside, stored_assessment
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.cli.folders.stored_scan import update_scan
+from frap_torch.problem.settings import Settings
 from frap_torch.report.figure_files import figure_files
 from frap_torch.report.fit.described import Described, table_names
 from frap_torch.report.fit.findings import findings
@@ -39,15 +39,18 @@ def run(cfg: DictConfig) -> None:
         raise FrapError("fit is empty. Name a saved fit, such as fit=results/fit.nc.")
     path = user_path(str(cfg.fit))
     path = path / "fit.nc" if path.is_dir() else path
-    fit = run_as(load(path), execution_from(cfg))
     out = path.parent if cfg.out is None else output_folder(cfg)
+    report_options(cfg), Settings(seed=cfg.seed or 0), priors_from(cfg)  # which check them before the work
+    tidy(path.parent)
+    fit = run_as(load(path), execution_from(cfg))
     if (out / "fit.nc").exists() and not (out / "fit.nc").samefile(path):
         raise FrapError(f"{out} holds another fit, whose report this would replace. Choose another out.")
     task = "fit" if (out / "fit.nc").exists() else "report"
     memory = stored_assessment(fit, layered_fit_beside(fit, path.parent), path.parent, cfg)
-    write_outputs(fit, out, cfg, task, memory)
-    if memory is not None and task == "fit":  # or else the table of an earlier method would contradict the page
-        update_scan(memory.scan, origin_of(fit.events, fit.covariates, fit.groups), assessed_in(fit, out))
+    with swap(assessed_in(fit, out) if task == "fit" else out):
+        write_outputs(fit, out, cfg, task, memory)
+        if memory is not None and task == "fit":  # or else the table of an earlier method would contradict the page
+            update_scan(memory.scan, origin_of(fit.events, fit.covariates, fit.groups), assessed_in(fit, out))
 
 
 def report_options(cfg: DictConfig) -> ReportOptions:
@@ -90,7 +93,7 @@ def write_outputs(
             write_figures(sections, exports, options)
         for finding in found:
             log.info("%s", finding.lead)
-        log.info("Wrote %s.", listed([str(out / name) for name in exports.written], 20))
+        exports.announce()
 
 
 def write_figures(sections: list[Section], page: Exports, options: ReportOptions) -> None:
@@ -103,4 +106,4 @@ def write_figures(sections: list[Section], page: Exports, options: ReportOptions
         for name, content in figure_files(sections, options.figures):
             with figures.replacing(name) as path:
                 write_figure_file(path, content)
-    log.info("Saved each figure with its numbers in %s.", folder)
+    page.swap.news.append(f"Saved each figure with its numbers in {folder}.")

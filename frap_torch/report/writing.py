@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from dataclasses import fields
 from pathlib import Path
@@ -11,20 +12,24 @@ import pandas as pd
 
 from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.base.errors import FrapError, did_you_mean
-from frap_torch.base.files import atomic_write, user_path, write_text
+from frap_torch.base.files import atomic_write, changing, checksum, user_path, write_text
 from frap_torch.read.spreadsheet import write_csv
 from frap_torch.report.figure_files import figure_files
 from frap_torch.report.fit.material import gather
 from frap_torch.report.fit.sections import fit_sections, page_of
 from frap_torch.report.memory.scan_page import scan_page, scan_sections
-from frap_torch.report.options import ReportOptions
+from frap_torch.report.options import FORMATS, ReportOptions
 from frap_torch.report.page import Section
 from frap_torch.results.fit import Fit
 from frap_torch.verdict.scanning import Scan
 
+RECORD = ".frap-figures.json"
+
 
 def write_report(result: Any, path: str | os.PathLike[str], **options: Any) -> Path:
-    """Write the page of a fit, an assessment or a scan, and return its path. An earlier file is replaced.
+    """Write the page of a fit, an assessment or a scan, and return its path.
+
+    An earlier page and its figures are replaced, once all the new files are whole.
 
     Args:
         result: what `fit`, `fit_mixed`, `assess_memory`, `scan` or `load` returned.
@@ -40,12 +45,35 @@ def write_report(result: Any, path: str | os.PathLike[str], **options: Any) -> P
     chosen, target = ReportOptions(**options), user_path(path)
     sections = _sections(result, chosen)
     scanned = isinstance(result, Scan)
-    write_text(
-        target, scan_page(sections, result, chosen.title) if scanned else page_of(sections, result.events, chosen)
-    )
-    for name, content in figure_files(sections, chosen.figures) if chosen.figures else ():
-        write_figure_file(target.with_name(f"{target.stem}-figures") / name, content)
+    page = scan_page(sections, result, chosen.title) if scanned else page_of(sections, result.events, chosen)
+    folder, written = target.with_name(f"{target.stem}-figures"), {}
+    with changing(target.parent) as changes:
+        with changes.replacing(target) as part:
+            write_text(part, page)
+        for earlier in _earlier_figures(folder):
+            changes.remove(earlier)
+        for name, content in figure_files(sections, chosen.figures) if chosen.figures else ():
+            with changes.replacing(folder / name) as part:
+                write_figure_file(part, content)
+                written[name] = checksum(part)
+        if written:
+            with changes.replacing(folder / RECORD) as part:
+                write_text(part, json.dumps({"format_version": 1, "files": written}, indent=1))
     return target
+
+
+def _earlier_figures(folder: Path) -> list[Path]:
+    """Those that are as an earlier call wrote them. Releases that kept no record wrote numbered pairs of files."""
+    paths = [path for path in folder.glob("[0-9][0-9]*-*.*") if path.is_file()]
+    try:
+        files = json.loads((folder / RECORD).read_bytes())["files"]
+        return [path for path in paths if files.get(path.name) == checksum(path)]
+    except FileNotFoundError:
+        drawn = [path for path in paths if path.suffix[1:] in FORMATS and path.with_suffix(".csv") in paths]
+        drawn = [path for path in drawn if b"Matplotlib" in path.read_bytes()]
+        return drawn + [path.with_suffix(".csv") for path in drawn]
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return []
 
 
 def write_figure_file(path: Path, content: bytes | pd.DataFrame) -> None:

@@ -63,9 +63,14 @@ def _events(options: dict[str, Any], check_length: Callable[[int], None] | None,
     return events
 
 
+def as_list(value: Any) -> list[Any]:
+    """A setting that takes one value or a list."""
+    return value if isinstance(value, list) else [value]
+
+
 def paths_from(value: Any) -> list[str]:
     """One path or a list of them, of which Hydra may have made numbers."""
-    return [str(path) for path in (value if isinstance(value, list) else [value])]
+    return [str(path) for path in as_list(value)]
 
 
 def priors_from(cfg: DictConfig) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from frap_torch.analysis.memory.assessment import LAYERED, Assessment, Assessor,
 from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.cli.config.inputs import Inputs
 from frap_torch.cli.config.options import execution_from, priors_from, settings_from
+from frap_torch.cli.folders.exports import pending
 from frap_torch.cli.folders.stored_fit import CHECKPOINT, FIT, other_labels, stored_result
 from frap_torch.cli.folders.stored_scan import stored_scan
 from frap_torch.engines.engine import Engine
@@ -97,7 +98,7 @@ def stored_assessment(fit: Fit, layered: Fit | None, folder: Path, cfg: DictConf
     """That which needs no sampling, if there is one: a stored layered fit, or else this one, with its scan."""
     enough = with_enough_events(fit.events) is not None
     layered = layered or (fit if enough and is_layered(fit) else None)
-    if layered is None and (enough or not (folder / VERDICTS).exists()):
+    if layered is None and (enough or not pending(folder / VERDICTS).exists()):
         return None
     settings = Settings(seed=fit.settings["seed"], reference=fit.settings["reference"])
     subject, execution = Subject.of(fit.events, fit.covariates, fit.groups), execution_from(cfg)

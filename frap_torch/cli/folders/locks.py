@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import errno
 import logging
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +18,9 @@ NO_FLOCK = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP}
 LEASE_SECONDS = 30.0
 
 
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
+def claimed(folder: Path) -> AbstractContextManager[Any]:
     """Keep other runs that sample out of the folder."""
-    with locked(folder / ".lock"):
-        for scrap in folder.glob(f".{'[0-9a-f]' * 32}.tmp"):  # what `atomic_write` leaves if it is killed
-            scrap.unlink(missing_ok=True)
-        yield
+    return locked(folder / ".lock")
 
 
 def locked(path: Path) -> AbstractContextManager[Any]:

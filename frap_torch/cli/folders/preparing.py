@@ -1,4 +1,4 @@
-"""Before any work: checking all that a run will touch, and clearing away what does not come from its inputs."""
+"""Before any work: checking all that a run will touch, and marking what does not come from its inputs to go."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from typing import NamedTuple
 from omegaconf import DictConfig
 
 from frap_torch.base.errors import FrapError
-from frap_torch.cli.folders.exports import Exports, figures_folder, held, tasks_in
+from frap_torch.base.files import Changes
+from frap_torch.cli.folders.exports import Exports, figures_folder, held, swap, tasks_in
 from frap_torch.cli.folders.locks import claimed
 from frap_torch.cli.folders.origins import Origin
 from frap_torch.cli.folders.stored_fit import CHECKPOINT, FIT, stored_result, with_present_reading
@@ -22,7 +23,6 @@ from frap_torch.results.fit import Fit
 log = logging.getLogger("frap_torch")
 
 EARLIER = "earlier"
-MOVING = "unfinished"  # in EARLIER, so that a move which is cut off ends in one folder when the command is run again
 
 
 class Outputs(NamedTuple):
@@ -70,6 +70,8 @@ def prepared(
 ) -> Iterator[dict[Path, Fit]]:
     """Hold the folders for this run, and give the fits that are finished. If anything is refused, nothing is changed.
 
+    The block is one `swap`: the exports of other inputs stay until it ends, and all the new ones are whole.
+
     Args:
         out: holds all the folders.
         inputs: those of the run.
@@ -94,18 +96,26 @@ def prepared(
         for folder in dict.fromkeys([out, *jobs, *(others if fresh else [])]):
             locks.enter_context(claimed(folder))
         if fresh:
-            _set_aside(out, present, outputs, others)
+            with swap(out) as moving:
+                aside = _set_aside(out, present, outputs, others, moving.changes)
+            if aside.exists():
+                log.info("Moved the earlier results to %s.", aside)
+        whole = locks.enter_context(swap(out))
         for folder, task, _ in outputs:
-            if task in tasks_in(folder):
+            if task in tasks_in(folder) and not Exports(folder, task).origin.lies_within(present):
                 with held(folder, task) as exports:
-                    if not exports.origin.lies_within(present):
-                        exports.remove_all()
+                    exports.remove_all()
+        if whole.displaces_results():
+            log.info("%s holds results of other inputs, which go once the new ones are whole.", out)
         yield {folder: with_present_reading(fit, jobs[folder], folder) for folder, fit in finished.items()}
 
 
-def _set_aside(out: Path, present: Origin, outputs: Sequence[Outputs], others: Sequence[Path]) -> None:
-    """The fits go last, since they are what shows that a move is needed."""
-    aside = out / EARLIER / MOVING
+def _set_aside(
+    out: Path, present: Origin, outputs: Sequence[Outputs], others: Sequence[Path], changes: Changes
+) -> Path:
+    """Move what is in the way into a new folder, and give its path."""
+    places = (out / EARLIER / str(number) for number in count(1))
+    aside = next(place for place in places if not place.is_file() and not any(map(Path.is_file, place.rglob("*"))))
     wanted = {(folder, task): names for folder, task, names in outputs}
     for folder in dict.fromkeys([*(one.folder for one in outputs), *others]):
         names = [name for (place, _), listed in wanted.items() if place == folder for name in listed]
@@ -121,10 +131,5 @@ def _set_aside(out: Path, present: Origin, outputs: Sequence[Outputs], others: S
                         leaving = exports.files() if folder in others and exports.origin.fits else []
                     exports.move(leaving, aside / place.relative_to(out))
     for path in (folder / name for folder in others for name in (CHECKPOINT, FIT)):
-        if path.exists():
-            (aside / path.relative_to(out)).parent.mkdir(parents=True, exist_ok=True)
-            path.replace(aside / path.relative_to(out))
-    if aside.exists():
-        target = next(path for number in count(1) if not (path := out / EARLIER / str(number)).exists())
-        aside.rename(target)
-        log.info("Moved the earlier results to %s.", target)
+        changes.move(path, aside / path.relative_to(out))
+    return aside

@@ -16,6 +16,7 @@ from omegaconf import DictConfig
 from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.cli.config.inputs import Inputs
 from frap_torch.cli.config.options import execution_from, priors_from, settings_from
+from frap_torch.cli.folders.exports import swap
 from frap_torch.cli.folders.origins import plain_attributes
 from frap_torch.engines import engine_for
 from frap_torch.engines.engine import Engine
@@ -68,7 +69,8 @@ def with_present_reading(stored: Fit, job: Engine, folder: Path) -> Fit:
     """
     result = replace(stored, events=job.problem.inputs[0])
     if plain_attributes(stored.events) != plain_attributes(result.events):
-        result.save(folder / FIT, groups=further_groups(folder / FIT))
+        with swap(folder) as present, present.changes.replacing(folder / FIT) as path:
+            result.save(path, groups=further_groups(folder / FIT))
         log.info("The events of %s are unchanged, and it now says how they were read this time.", folder / FIT)
     return result
 

@@ -121,7 +121,7 @@ def test_every_fit_is_checked_before_the_first_one_runs(works, interrupted):
         pytest.param(["mixed", *LONGER, "profiles=[1,2]", "report.html=false"], "profiles_1", "profiles_2", marks=slow),
     ],
 )
-def test_a_comparison_is_checked_whole_and_goes_with_any_of_its_fits(works, interrupted, command, first, last):
+def test_a_comparison_is_checked_whole_and_stays_until_its_fits_are_made_again(works, interrupted, command, first, last):
     works(*command)
     before = files()
     for path in OUT.glob("*/fit.nc"):
@@ -130,12 +130,12 @@ def test_a_comparison_is_checked_whole_and_goes_with_any_of_its_fits(works, inte
     status, output = interrupted(*command, "seed=1")
     assert (status, f"{last}/fit.nc holds another fit" in output) == (2, True)
     assert interrupted(*command)[0] == 130
-    assert not {"comparison.csv", f"{first}/summary.csv"} & set(files())
+    assert (files()["comparison.csv"], f"{first}/fit.nc" in files()) == (before["comparison.csv"], False)
     works(*command)
     assert files() == before
 
 
-def test_the_tables_of_other_inputs_are_gone_before_the_sampling_starts(works, interrupted):
+def test_the_tables_of_other_inputs_go_once_the_new_ones_are_whole(works, interrupted):
     days = (np.datetime64("2024-05-01") + np.arange(20)).astype(str)
     write_matrix(ft.simulate(length=5, replicates=20).assign_coords(replicate=days), "events.csv")
     works("scan", SAMPLING[0], "report.html=false", "plan.replicates=4")
@@ -144,8 +144,11 @@ def test_the_tables_of_other_inputs_are_gone_before_the_sampling_starts(works, i
     assert any(name.startswith("figures/") for name in files())
     (OUT / "fit.nc").unlink()
     write_events(1)
+    old = files()
     assert interrupted(*FIT, "memory=false")[0] == 130
-    assert set(files()) == {"checkpoint.npz"}
+    assert files() | {"checkpoint.npz": b""} == old | {"checkpoint.npz": b""}
+    assert "also holds" not in works(*FIT, "memory=false")
+    assert set(files()) == {"fit.nc", "summary.csv", "rate_by_time.csv", "peak_times.csv"}
 
 
 @slow
