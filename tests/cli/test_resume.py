@@ -154,7 +154,7 @@ def test_signals_in_warmup_and_in_sampling_resume_to_identical_draws(frap, undis
 
 def test_a_kill_while_saving_leaves_the_earlier_checkpoint(frap, undisturbed, tmp_path):
     frap("fit", tmp_path, "checkpoint_seconds=1e-9", number=signal.SIGKILL, at=5, while_saving=True)
-    assert len(list(tmp_path.glob(".*.tmp"))) == 1
+    assert len(list(tmp_path.glob(".*.tmp"))) == 2  # the checkpoint's, and that of the run's exports
     assert frap("fit", tmp_path).resumed_at == 5
     assert_same_results(tmp_path, undisturbed("fit"))
 

@@ -121,7 +121,9 @@ def test_every_fit_is_checked_before_the_first_one_runs(works, interrupted):
         pytest.param(["mixed", *LONGER, "profiles=[1,2]", "report.html=false"], "profiles_1", "profiles_2", marks=slow),
     ],
 )
-def test_a_comparison_is_checked_whole_and_stays_until_its_fits_are_made_again(works, interrupted, command, first, last):
+def test_a_comparison_is_checked_whole_and_stays_until_its_fits_are_made_again(
+    works, interrupted, command, first, last
+):
     works(*command)
     before = files()
     for path in OUT.glob("*/fit.nc"):
