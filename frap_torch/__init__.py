@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from frap_torch.analysis.mmpp.fit import fit_mmpp
     from frap_torch.analysis.prediction.forecast import forecast
     from frap_torch.analysis.prediction.likelihood import log_likelihood
+    from frap_torch.analysis.synchrony.summary import synchrony
     from frap_torch.api import fit, fit_mixed, load
     from frap_torch.problem.priors import Priors
     from frap_torch.problem.simulation import simulate
@@ -42,6 +43,7 @@ _HOMES = {
     "arviz_groups": "analysis.arviz_groups",
     "assess_memory": "analysis.memory.assessment",
     "scan": "verdict.scanning",
+    "synchrony": "analysis.synchrony.summary",
     "bayes_factor": "analysis.compare.bayes_factor",
     "compare": "analysis.compare.comparison",
     "dic": "analysis.compare.dic",
@@ -91,6 +93,7 @@ __all__ = [
     "register_format",
     "scan",
     "simulate",
+    "synchrony",
     "write_report",
 ]
 

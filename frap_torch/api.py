@@ -12,11 +12,13 @@ from frap_torch.base.errors import FrapWarning
 from frap_torch.base.options import chosen, documented, spelled_out, whole_number
 from frap_torch.engines import engine_for
 from frap_torch.events.arrays import as_events
+from frap_torch.events.covariates.matching import match_groups
 from frap_torch.events.dates import with_dates
 from frap_torch.problem.keywords import FitKeywords, MixedKeywords
 from frap_torch.problem.priors import Priors
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.settings import Execution, Settings
+from frap_torch.read.coordinates import placed
 from frap_torch.results.archive import opened
 from frap_torch.results.cautions import cautions
 from frap_torch.results.fit import Fit, fit_in
@@ -32,6 +34,7 @@ def fit(
     covariates: Mapping[str, Any] | None = None,
     groups: Any = None,
     dates: Any = None,
+    coordinates: Any = None,
     priors: Priors | Mapping[str, Any] | None = None,
     **options: Unpack[FitKeywords],
 ) -> Fit:
@@ -46,9 +49,12 @@ def fit(
             gets `group_effects`, which share a `group_sd`.
         dates: for the season, a date for each replicate. By default they come from a coordinate `date` of the events,
             or else from labels such as "2024-05-01". Each series gets a `season`, a `season_sd` and a `season_time`.
+        coordinates: for the term `space`, a table or file of each `site` or group, with its `latitude` and `longitude`.
+            By default the events' own. A saved fit keeps them only if it has that term.
         priors: distributions that replace the default priors; see `Priors`.
     """
-    return _fit(events, covariates, groups, dates, priors, options)
+    events = as_events(events)
+    return _fit(placed(events, coordinates, match_groups(groups, events)), covariates, groups, dates, priors, options)
 
 
 @documented(Settings, Execution)

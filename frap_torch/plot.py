@@ -2,6 +2,7 @@
 
 from frap_torch.report.activity.changes import by_year, contrasts, times_by_date
 from frap_torch.report.activity.plots import date_by_time, rate_by_date, rate_by_time, response
+from frap_torch.report.between.plots import rate_map, synchrony, synchrony_by_distance
 from frap_torch.report.check_plots import calibration, predictive_check, reliability
 from frap_torch.report.data_plots import (
     distance_autocorrelation,
@@ -37,10 +38,13 @@ __all__ = [
     "raster",
     "rate_by_date",
     "rate_by_time",
+    "rate_map",
     "reliability",
     "response",
     "scale_probabilities",
     "shares",
+    "synchrony",
+    "synchrony_by_distance",
     "time_scales",
     "times_by_date",
 ]

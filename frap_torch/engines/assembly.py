@@ -36,6 +36,7 @@ class Outcome:
         weights: (..., series, profile). Only a mixed model needs them.
         thin: (data set,), the iterations for each draw, where there is such a thing.
         partial: whether the run was interrupted before its last draw.
+        variance_factor: (data set,), where replicates share dates: see `sharing.Widened`.
     """
 
     noise: Tensor
@@ -44,6 +45,7 @@ class Outcome:
     weights: Tensor | None = None
     thin: Tensor | None = None
     partial: bool = False
+    variance_factor: Tensor | None = None
 
 
 @thread_count(1)
@@ -113,8 +115,11 @@ def _posterior(problem: Problem, outcome: Outcome, index: int) -> xr.Dataset:
     posterior = xr.Dataset({name: (dims, values.contiguous().numpy()) for name, (dims, values) in variables.items()})
     posterior = posterior.assign_coords({dim: np.arange(size) for dim, size in posterior.sizes.items()})
     posterior = posterior.assign_coords({dim: labels for term in terms for dim, labels in term.labels().items()})
-    thin = np.ones(1, int) if outcome.thin is None else outcome.thin[rows].numpy()
-    posterior = posterior.assign_coords(thin=("series", np.resize(thin, posterior.sizes["series"])))
+    own_run = {"thin": np.ones(1, int) if outcome.thin is None else outcome.thin[rows].numpy()}
+    own_run |= {} if outcome.variance_factor is None else {"variance_factor": outcome.variance_factor[rows].numpy()}
+    posterior = posterior.assign_coords(
+        {k: ("series", np.resize(x, posterior.sizes["series"])) for k, x in own_run.items()}
+    )
     if "series" not in events.dims:
         return posterior.isel(series=0).drop_vars("series")
     return posterior.assign_coords(series=events["series"])

@@ -70,3 +70,9 @@ def replicate_years(events: xr.DataArray, fitted: xr.DataArray | None = None) ->
     found = [_YEAR_LABEL.match(str(label)) for label in events["replicate"].to_numpy()]
     years = np.array([int(one[1]) for one in found if one])
     return years if len(years) == len(found) else None
+
+
+def replicate_occasions(events: xr.DataArray) -> np.ndarray:
+    """Numbers from 0 in order of time, which replicates of one date share, or of one year if they are years."""
+    times = replicate_years(events) if (days := replicate_dates(events)) is None else days
+    return np.arange(events.sizes["replicate"]) if times is None else np.unique(times, return_inverse=True)[1]

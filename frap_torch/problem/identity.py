@@ -14,6 +14,7 @@ from frap_torch.events.arrays import with_series
 from frap_torch.events.calendar import replicate_years
 from frap_torch.events.covariates.predictors import Predictors
 from frap_torch.events.dates import needed_dates
+from frap_torch.events.places import places_of
 from frap_torch.problem.settings import completed
 from frap_torch.problem.terms import kinds_in
 
@@ -35,6 +36,8 @@ def identity(
         found["years"] = (
             f"checksum {hashlib.sha256(np.asarray(replicate_years(inputs[0]), np.int64).tobytes()).hexdigest()[:12]}"
         )
+    if "space" in (settings.get("terms") or ()):
+        found["coordinates"] = f"checksum {hashlib.sha256(places_of(inputs[0], 'replicate').tobytes()).hexdigest()[:6]}"
     if "dates" in needs:
         days = needed_dates(inputs[0])
         found["dates"] = f"{days.min()} to {days.max()}, checksum {hashlib.sha256(days.tobytes()).hexdigest()[:12]}"

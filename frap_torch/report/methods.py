@@ -14,7 +14,7 @@ from frap_torch.verdict.scanning import Scan, findings_of
 
 PAPER = (
     "Chakraborty, A., Ovaskainen, O. and Dunson, D. B. Bayesian semiparametric long memory models for discretized "
-    "event data."
+    "event data. Annals of Applied Statistics 16(3), 2022, doi:10.1214/21-AOAS1546."
 )
 
 
@@ -37,5 +37,5 @@ def section_of(events: xr.DataArray, steps: list[Text], references: list[str]) -
         f"{version('torch')} and arviz-stats {version('arviz-stats')}."
     )
     draft = Text("A draft to adapt for a paper. Its numbers are those of this run.")
-    closing = Text(software, "Software."), Text(" ".join(references), "References.")
+    closing = [Text(software, "Software."), *[Text(" ".join(references), "References.")] * bool(references)]
     return Section("Methods", [draft, Text(data, "Data."), *steps, *closing])

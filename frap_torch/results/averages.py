@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -39,17 +40,17 @@ def evenly_spaced(total: int, most: int) -> np.ndarray:
 
 
 class Averages:
-    """One series of a fit, at up to `MOST_DRAWS` of its draws. Every result has those draws as its first axis."""
+    """One series of a fit, at up to so many of its draws. Every result has those draws as its first axis."""
 
-    def __init__(self, fit: Fitted, series: int) -> None:
+    def __init__(self, fit: Fitted, series: int, most: int = MOST_DRAWS) -> None:
         self._mean = MeanDraws(fit, series)
         self._posterior = fit.posterior.isel(series=series, missing_dims="ignore", drop=True)
         self.events = fit.events.isel(series=series, missing_dims="ignore")
         self.predictors = fit.predictors.of_series(series)
         self.terms = terms_of(fit.settings, Place(self.events, self.predictors))
         self.recorded = self.events.notnull().to_numpy()
-        self.count = min(self._mean.count, MOST_DRAWS)
-        self._draws = evenly_spaced(self._mean.count, MOST_DRAWS)
+        self.count = min(self._mean.count, most)
+        self._draws = evenly_spaced(self._mean.count, most)
 
     def latent_means(self) -> Iterator[tuple[slice, Tensor]]:
         """A few draws at a time, and their means (draw, replicate or 1, interval)."""
@@ -105,6 +106,19 @@ class Averages:
             for term in self._behind(covariate)
         ]
 
+    def without_groups(self, rows: np.ndarray) -> Iterator[Tensor]:
+        """The means (draw, row, interval) of those replicates at an average site, for a few draws at a time."""
+        names = [TrendTerm.name, *(term.name for term in self.terms if "groups" not in term.needs)]
+        for draws in np.array_split(self._draws, min(self.count, 1 + self.count * self.recorded.size // (8 * CHUNK))):
+            parts = (self._mean.addend(name, draws).expand(-1, *self.recorded.shape)[:, rows] for name in names)
+            yield reduce(torch.add, parts).float()
+
+    def draws_of(self, term: Term) -> xr.Dataset:
+        """The part of the posterior that a term needs, as one chain."""
+        chain, draw = (xr.DataArray(x, dims="own") for x in divmod(self._draws, self._posterior.sizes["draw"]))
+        needed = self._posterior[[term.name, *term.scales, "mean_prob"]].drop_vars(["chain", "draw"])
+        return needed.isel(chain=chain, draw=draw).rename(own="draw").expand_dims("chain")
+
     def baseline(self) -> Tensor:
         """What all replicates share (draw, 1, interval)."""
         shared = (self._mean.addend(term.name, self._draws) for term in self.terms if not term.needs)
@@ -112,12 +126,9 @@ class Averages:
 
     def added(self, terms: Sequence[Term], groups: Sequence[str] | None, days: np.ndarray | None) -> list[Tensor]:
         """What each term adds in those groups and on those days: (draw, group, date, interval), or 1 along any."""
-        chain, draw = (xr.DataArray(x, dims="own") for x in divmod(self._draws, self._posterior.sizes["draw"]))
         found, axes = [], ("draw", "group", "date", "interval")
         for term in terms:
-            needed = self._posterior[[term.name, *term.scales, "mean_prob"]].drop_vars(["chain", "draw"])
-            thinned = needed.isel(chain=chain, draw=draw).rename(own="draw").expand_dims("chain")
-            dated = {"dates", "years"} & set(term.needs)
+            thinned, dated = self.draws_of(term), {"dates", "years"} & set(term.needs)
             values = shift(thinned, [term], self._posterior["interval"], None, groups, days if dated else None)[0]
             found.append(torch.from_numpy(values.variable.set_dims(axes).to_numpy().copy()))
         return found

@@ -28,7 +28,7 @@ from frap_torch.results.archive import opened
 from frap_torch.results.diagnostics import scalars, summarise
 from frap_torch.results.display import Display, Displayed
 from frap_torch.results.effect_table import tabulate_effects
-from frap_torch.results.fit_display import fit_display
+from frap_torch.results.fit_display import fit_display, with_caveats
 from frap_torch.results.fitted import Fitted, terms_in
 from frap_torch.results.scenarios import shift
 
@@ -72,7 +72,7 @@ class Fit(Fitted, Displayed):
         """Mean, sd, the central credible interval (`lower`, `upper`), bulk and tail ESS, and R-hat.
 
         A fast fit has `mcse` and `approximate` in place of the last three. By default it covers all but the curves.
-        `summary("prob")` gives a row for each interval.
+        `summary("prob")` gives a row for each interval. A column `caveat` appears where any row needs one.
         """
         if variables is None:
             variables = scalars(self.posterior)
@@ -81,7 +81,9 @@ class Fit(Fitted, Displayed):
             raise FrapError(f"Cannot summarise {variables}. This fit has: {', '.join(map(str, self.posterior))}.")
         if not 0 < level < 1:
             raise FrapError(f"level must lie between 0 and 1, not {level!r}.")
-        return summarise(self.posterior, variables, level, self.record.errors, progress=self.progress)
+        table = summarise(self.posterior, variables, level, self.record.errors, progress=self.progress)
+        labels = table.index.to_frame()
+        return with_caveats(table, self, labels.get("series", labels["variable"]), labels["variable"])
 
     def effects(self) -> pd.DataFrame:
         """A row for each series and each covariate, contrast or group, with 95% intervals.
@@ -97,7 +99,8 @@ class Fit(Fitted, Displayed):
 
     @cached_property
     def _effects(self) -> pd.DataFrame:
-        return tabulate_effects(self)
+        table = tabulate_effects(self)
+        return with_caveats(table, self, table.index.get_level_values("series"))
 
     def prob_long_memory(self) -> xr.DataArray:
         """P(H > 0.5). This shows dependence; only `assess_memory` can tell long memory from short."""

@@ -1,15 +1,24 @@
-"""What a fit says when it is printed."""
+"""What a fit says of itself: when it is printed, and beside those of its numbers that need a word of caution."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
+from frap_torch.base.words import listed, significant
 from frap_torch.events.arrays import with_series
 from frap_torch.events.series import series_labels
-from frap_torch.model.noise import get_noise
+from frap_torch.model.noise import all_variables, get_noise
+from frap_torch.problem.terms import TERMS
 from frap_torch.results.display import Display, shape_text
 from frap_torch.results.fitted import Fitted, run_of
+from frap_torch.results.record import NOISE, RATES, SCALES
+
+_KINDS = {NOISE: "the noise's parameters", SCALES: "the scales of the mean", RATES: "rates, times and effects"}
+_UNMEASURED, _UNWIDENED = "too narrow if the sites move together", "not widened for sites that move together"
+_TAKEN = "centred on too little memory, since the season takes up the daily level that the sites share"
 
 
 def fit_display(fit: Fitted) -> Display:
@@ -38,7 +47,7 @@ def fit_display(fit: Fitted) -> Display:
     notes += ["effects() gives the effects."] * bool(fit.predictors)
     return Display(
         f"{kind} with {fit.model.label}: {shape_text(fit.events)}",
-        [f"{model_text(fit)} {fit.record.size(run)}", fit.record.standing(run)],
+        [f"{model_text(fit)} {fit.record.size(run)}", fit.record.standing(run), *caveat_lines(fit)],
         table.sort_values("events", ascending=False, kind="stable"),
         notes,
     )
@@ -56,3 +65,59 @@ def model_text(fit: Fitted) -> str:
         "Responses that may bend": ", ".join(fit.settings.get("smooth") or ()),
     }
     return " ".join(f"{name}: {value}." for name, value in parts.items() if value)
+
+
+def variance_factors(fit: Fitted) -> np.ndarray:
+    """By series, the most by which sites that move together raised a variance. NaN where that was not measured."""
+    return np.resize(np.asarray(fit.posterior.coords.get("variance_factor", 1.0)), fit.events.sizes.get("series", 1))
+
+
+def caveats(fit: Fitted, series: int) -> dict[str, str]:
+    """For each kind of a series' quantities that has one, the end of "Their intervals are ..."."""
+    factor, rough = variance_factors(fit)[series], fit.record.rough(series_labels(fit.events).index[series])
+    sites = dict.fromkeys(_KINDS, _UNMEASURED) if np.isnan(factor) else {}
+    if factor > 1:
+        sites = {SCALES: _UNWIDENED} | ({NOISE: _TAKEN} if fit.model.season else {})
+    return {kind: text for kind in _KINDS if (text := "; and ".join(x[kind] for x in (rough, sites) if kind in x))}
+
+
+def with_caveats(
+    table: pd.DataFrame, fit: Fitted, series: Iterable[str], variables: Iterable[str] = ()
+) -> pd.DataFrame:
+    """With a column `caveat`, if any row has one. Without `variables`, the rows are all of the mean."""
+    known = {name: caveats(fit, at) for at, name in enumerate(series_labels(fit.events).index)}
+    if not any(known.values()):
+        return table
+    scales = ["amplitude", "length_scale", *(name for term in TERMS for name in term.scales)]
+    kinds = dict.fromkeys(scales, SCALES) | dict.fromkeys(all_variables(), NOISE)
+    own, first = [kinds.get(name, RATES) for name in variables] or [RATES] * len(table), next(iter(known.values()))
+    texts = [known.get(name, first).get(kind, "") for name, kind in zip(series, own, strict=True)]
+    return table.assign(caveat=texts) if any(texts) else table
+
+
+def caveat_lines(fit: Fitted) -> list[str]:
+    """Sentences on sites that move together, and on what is rough."""
+    names, factors, lines = series_labels(fit.events).index, variance_factors(fit), []
+
+    def whose(chosen: Iterable[str]) -> str:
+        return f" for {listed(some, 4)}" if len(some := list(chosen)) < len(names) else ""
+
+    if (factors > 1).any():
+        lines.append(
+            f"The sites move together{whose(names[factors > 1])}, so the intervals of what they have in common were "
+            f"widened, up to {significant(np.nanmax(factors) ** 0.5)} times. Those of the mean's scales were not, and "
+            "those of differences between sites may be too wide."
+            + f" Those of the noise's parameters are {_TAKEN}."
+            * fit.model.season
+        )
+    if np.isnan(factors).any():
+        who = whose(names[np.isnan(factors)])
+        lines.append(
+            f"Replicates share dates, and this fit could not measure whether they move together{who}. "
+            "If they do, its intervals are too narrow."
+        )
+    rough = pd.DataFrame([fit.record.rough(name) for name in names], names)
+    for kind, texts in rough.items():
+        found = texts.dropna()
+        lines.append(f"The intervals of {_KINDS[str(kind)]}{whose(found.index)} are {found.iloc[0]}.")
+    return lines

@@ -16,6 +16,7 @@ from frap_torch.problem.terms import terms_of
 from frap_torch.problem.terms.term import Place, flat_draws
 from frap_torch.problem.terms.trend import TrendTerm
 from frap_torch.results.fitted import Fitted
+from frap_torch.results.scenarios import own_generator
 
 CHUNK = 2_000_000  # numbers
 
@@ -33,7 +34,7 @@ class MeanDraws:
         posterior = fit.posterior.isel(series=series, missing_dims="ignore")
         self.count = posterior.sizes["chain"] * posterior.sizes["draw"]
         fitted = Place(fit.events.isel(series=series, missing_dims="ignore"), fit.predictors.of_series(series))
-        at, rng = fitted if new is None else Place(*new), np.random.default_rng([seed, series])
+        at, rng = fitted if new is None else Place(*new), own_generator(posterior, seed)
         self._events, self._dtype = at.events, flat_draws(posterior[TrendTerm.name]).dtype
         self._parts = {
             term.name: (term.basis(at, self._dtype), term.coefficients(posterior, at, rng))

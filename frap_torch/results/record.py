@@ -13,6 +13,8 @@ import xarray as xr
 
 from frap_torch.base.words import listed, quoted
 
+NOISE, SCALES, RATES = "noise", "scales", "rates"  # kinds of quantity. The last is all else that comes from the mean.
+
 
 class Run(NamedTuple):
     """What a record is asked about."""
@@ -69,6 +71,10 @@ class RunRecord(ABC):
     @abstractmethod
     def trusts(self, series: str, draws: np.ndarray) -> bool:
         """Whether these draws (chain, draw) of one quantity of a series can be trusted."""
+
+    def rough(self, series: str) -> dict[str, str]:
+        """The kinds of a series' quantities that the method is known to get only roughly, and in what way."""
+        return {}
 
     @abstractmethod
     def size(self, run: Run) -> str:

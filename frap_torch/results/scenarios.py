@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -57,12 +58,17 @@ def shift(
         chosen["dates"] = chosen["years"] = {
             "date": xr.DataArray(days, {"date": (axis[: days.ndim], days)}, axis[: days.ndim])
         }
-    total, rng = xr.zeros_like(posterior["mean_prob"]), np.random.default_rng(0)
+    total, rng = xr.zeros_like(posterior["mean_prob"]), own_generator(posterior)
     for term in terms:
         if term.needs and all(chosen.get(need) for need in term.needs):
             total = total + _addend(term, posterior, {need: chosen[need] for need in term.needs}, times, rng)
     total = total if rows is None else total.assign_coords({ROW: rows.to_numpy()})
     return total.astype(posterior["mean_prob"].dtype)
+
+
+def own_generator(posterior: xr.Dataset, seed: int = 0) -> np.random.Generator:
+    """For what a fit has not seen. It is the same at each call, and unrelated to that of any other fit."""
+    return np.random.default_rng([seed, zlib.crc32(posterior["mean_prob"][0, 0].to_numpy().tobytes())])
 
 
 def _addend(term: Term, posterior: xr.Dataset, chosen: Chosen, times: xr.DataArray, rng: Any) -> xr.DataArray:

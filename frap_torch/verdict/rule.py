@@ -20,7 +20,7 @@ def has_enough_events(values: np.ndarray) -> np.ndarray:
     return np.minimum((values == 0).sum((-2, -1)), (values == 1).sum((-2, -1))) >= LEAST_EVENTS
 
 
-def factor_needed(span: float, replicates: int) -> float:
+def factor_needed(span: float, replicates: float) -> float:
     """The Bayes factor for a yes, to two digits. `span` is the window over the shortest lag that was weighed.
 
     Within a short window, three time scales can follow a power law to a few per cent. Each further replicate then

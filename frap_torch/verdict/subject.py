@@ -14,6 +14,7 @@ import xarray as xr
 
 from frap_torch.base.errors import FrapError
 from frap_torch.events.arrays import with_series
+from frap_torch.events.calendar import replicate_years
 from frap_torch.events.covariates.checking import matched_to
 from frap_torch.events.covariates.matching import is_text
 from frap_torch.events.covariates.predictors import spread_over
@@ -33,9 +34,10 @@ def check_length(length: int) -> None:
 
 
 def series_in(events: xr.DataArray, sites: np.ndarray | None) -> dict[str, Series]:
-    """By name, without covariates. Replicates that have no dates count as one day after another at their site."""
+    """By name, without covariates. Years count as days, and so does the order at a site if there are neither."""
     names = [str(name) for name in events["series"].to_numpy()] if "series" in events.dims else ["all"]
     dates, found = replicate_dates(events), {}
+    dates = replicate_years(events) if dates is None else dates
     for index, (name, values) in enumerate(zip(names, with_series(events).to_numpy(), strict=True)):
         own = None if sites is None else sites[index]
         order = np.arange(len(values)) if own is None else pd.Series(own).groupby(own).cumcount().to_numpy()

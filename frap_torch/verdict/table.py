@@ -26,6 +26,7 @@ FIRST_COLUMNS = [
 COLUMNS = [
     *FIRST_COLUMNS,
     *("bayes_factor_needed", "mean_gap_when_present", "pattern_moves", "pattern_width", "rest", "set_aside"),
+    "effective_replicates",
 ]
 
 
@@ -63,6 +64,7 @@ def _row(
             "pattern_width": weighed.width if np.isfinite(weighed.width) else np.nan,
             "rest": weighed.rest or np.nan,
             "set_aside": weighed.target.set_aside or np.nan,
+            "effective_replicates": row["replicates"] / weighed.repeats,
         }
         if evidence.described:
             row |= fitted(weighed.posterior)

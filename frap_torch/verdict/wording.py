@@ -89,6 +89,10 @@ def shown(row: Mapping[str, Any], length: int, seconds: float | None, dated: boo
     parts = [dependence(row, length, seconds)]
     if row["pattern_moves"]:
         parts.append(f"The time pattern changes its shape {'with the date' if dated else 'along the replicates'}.")
+    if (worth := row.get("effective_replicates", math.inf)) < row["replicates"] / 1.2:
+        parts.append(
+            f"The sites move together, so the {row['replicates']:,} replicates count as about {significant(worth)}."
+        )
     if not math.isnan(row["mean_run"]):
         gap, gaps = row["mean_gap_when_present"], ""
         if not math.isnan(gap):

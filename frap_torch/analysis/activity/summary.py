@@ -7,19 +7,22 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from frap_torch.analysis.activity.mapping import rates_around, rates_at
 from frap_torch.analysis.activity.tables import COLUMNS, series_tables
 from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.analysis.posterior_draws import warn_unless_converged
 from frap_torch.base.errors import FrapError
 from frap_torch.base.words import quoted
 from frap_torch.events.series import series_labels
+from frap_torch.read.coordinates import read_places
 from frap_torch.results.display import Display, Displayed, shape_text
 from frap_torch.results.fit import Fit
+from frap_torch.results.fit_display import caveat_lines, with_caveats
 from frap_torch.results.fitted import map_series
-from frap_torch.results.record import RunRecord
 
 SHARE = 0.1
 
@@ -53,11 +56,23 @@ class Activity(Displayed):
     responses: pd.DataFrame
     events: xr.DataArray
     onset_share: float
-    _record: RunRecord
+    _fit: Fit
     times_by_date: pd.DataFrame
     contrasts: pd.DataFrame
     by_year: pd.DataFrame
     optima: pd.DataFrame
+
+    def map(self, points: Any) -> pd.DataFrame:
+        """The rate that a new recorder would find at each point, over the recorded dates. It needs the term `space`.
+
+        Args:
+            points: a table or file with the columns `latitude` and `longitude`, and perhaps `site`.
+
+        Returns:
+            A row for each series and point, with the `nearest_km` to a recorder, and `rate`, `lower` and `upper`.
+        """
+        places = read_places(points, "points", named=False)
+        return pd.concat(map_series(partial(rates_at, self._fit, places), self._fit, "Mapping"), ignore_index=True)
 
     def _display(self) -> Display:
         found = {}
@@ -72,9 +87,9 @@ class Activity(Displayed):
             f"Onset and end are at {100 * self.onset_share:g}% of the peak rate, with 95% intervals."
             if found
             else "There are too few events for an onset, a peak or an end.",
-            f"{self._record.failed} for {quoted(failed)}. Do not quote those figures yet."
+            f"{self._fit.record.failed} for {quoted(failed)}. Do not quote those figures yet."
             if len(failed)
-            else f"{self._record.passed.capitalize()}.",
+            else f"{self._fit.record.passed.capitalize()}.",
         ]
         if lacking := sorted(set(" ".join(self.times["term_needed"]).split())):
             lines.append(f"Where the times are not given, fit with terms={lacking}.")
@@ -82,6 +97,7 @@ class Activity(Displayed):
             lines.append("The time pattern is the average over all days. times_by_date follows it through the season.")
         if (self.by_time.groupby("series")["site"].nunique() > 1).any():
             lines.append("These are of all sites together.")
+        lines += caveat_lines(self._fit)
         landmarks = pd.DataFrame([found[key] for key in keys], pd.MultiIndex.from_tuples(keys)) if keys else None
         tables = ", ".join(name for name in COLUMNS if len(getattr(self, name)))
         return Display(f"Activity: {shape_text(self.events)}", lines, landmarks, [f"Tables: {tables}."])
@@ -106,6 +122,11 @@ def activity(result: Fit | Assessment, *, onset_share: float = SHARE) -> Activit
     return activity_of(fit, share)
 
 
+def site_map(found: Activity, series: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """See `rates_around`."""
+    return rates_around(found._fit, series)
+
+
 def checked_share(name: str, share: Any) -> float:
     """Refuse a share of the peak that marks nothing."""
     if not isinstance(share, numbers.Real) or not 0 < float(share) < 1:
@@ -128,4 +149,5 @@ def activity_of(fit: Fit, share: float = SHARE) -> Activity:
         )
         for name, columns in COLUMNS.items()
     }
-    return Activity(**tables, events=fit.events, onset_share=share, _record=fit.record)
+    tables = {name: with_caveats(table, fit, table["series"]) for name, table in tables.items()}
+    return Activity(**tables, events=fit.events, onset_share=share, _fit=fit)

@@ -14,6 +14,7 @@ from frap_torch.engines.exact.cohorts import Cohort, form_cohorts, latents_of_on
 from frap_torch.engines.exact.job import Job
 from frap_torch.engines.exact.runner import Rule, run_job
 from frap_torch.engines.exact.sampler.snapshots import lacking
+from frap_torch.engines.fast.sharing import widened
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.settings import Execution
 from frap_torch.results.diagnostics import MOST_THINNING
@@ -37,7 +38,7 @@ class ExactEngine(Engine):
 
     def infer(self) -> Outcome:
         """After Ctrl-C the draws are partial. Before any draw, it is raised again."""
-        return run_job(self._job, self._finished)
+        return widened(self.problem, run_job(self._job, self._finished), self.execution)
 
     def has_checkpoint(self, *, any_device: bool = False) -> bool:
         path, identity = self.execution.checkpoint, self.problem.identity() if any_device else self._job.identity()

@@ -6,6 +6,7 @@ import logging
 import math
 import time
 import zlib
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import closing
 from functools import cached_property
@@ -28,7 +29,8 @@ from frap_torch.engines.fast.fitting import CHECKS, DRAWS, fit_batch
 from frap_torch.engines.fast.layout import Layout
 from frap_torch.engines.fast.scores import Quantiles
 from frap_torch.engines.fast.settling import MOST_SWEEPS
-from frap_torch.engines.fast.sweep import Batch
+from frap_torch.engines.fast.sharing import widened
+from frap_torch.engines.fast.sweep import NUMBERS_PER_CELL, Batch
 from frap_torch.problem.problem import Problem
 from frap_torch.problem.settings import DTYPES, Execution
 from frap_torch.results.fast_record import FastRecord
@@ -37,7 +39,6 @@ log = logging.getLogger("frap_torch")
 
 BATCH_CELLS = {"cpu": 60_000, "cuda": 2_000_000}  # replicates x intervals, over a batch's series
 MOST_IN_BATCH = {"cpu": 16, "cuda": 256}
-NUMBERS_PER_CELL = 500  # in memory at once
 CELLS_PER_SECOND = 15_000  # on one core, roughly
 Finished = dict[tuple[int, ...], dict[str, Tensor]]  # by a batch's data sets
 
@@ -111,9 +112,9 @@ class FastEngine(Engine):
             layout = Layout.of(problem)
             blocks = Blocks.of(problem.noise, Quantiles.of([problem.noise_prior]), problem.values.shape[2])
         batches = [tuple(left[at : at + self._each]) for at in range(0, len(left), self._each)]
-        values, seed, count, device, dtype = (
+        values, seeds, count, device, dtype = (
             problem.values[:, 0],
-            problem.settings.seed,
+            _seeds(problem),
             self._count,
             self._device,
             self._dtype,
@@ -126,9 +127,8 @@ class FastEngine(Engine):
             signs = np.nan_to_num(2 * values[rows] - 1).astype(np.int8)
             own = layout.select(torch.tensor(rows, device="cpu")).to(device)
             batch = Batch(torch.from_numpy(signs).to(device, dtype), blocks.to(device, dtype), own)
-            seeds = [(seed << 32) + zlib.crc32(one.tobytes()) for one in signs]  # other events get other random numbers
             with closing(Progress("Fitting", 0, MOST_SWEEPS, alone, unit="sweep", brief=True)) as progress:
-                return fit_batch(batch, seeds, count, progress.advance)
+                return fit_batch(batch, [seeds[row] for row in rows], count, progress.advance)
 
         saver = _Saver(self.execution, self._identity, finished, batches)
         try:
@@ -136,7 +136,7 @@ class FastEngine(Engine):
             map_on_cores(fit_some, batches, f"Fitting {len(left)} series", unit="batch", keep=saver.note, **how)
         finally:
             saver.save()
-        return self._outcome(layout, finished)
+        return widened(problem, self._outcome(layout, finished), self.execution)
 
     def _outcome(self, layout: Layout, finished: Finished) -> Outcome:
         order = np.argsort(np.concatenate(list(finished)))
@@ -146,6 +146,16 @@ class FastEngine(Engine):
         checks = zip(*(joined[name].view(len(self.problem.inputs), -1).tolist() for name in CHECKS), strict=True)
         records = [FastRecord.of(events, *own) for events, own in zip(self.problem.inputs, checks, strict=True)]
         return Outcome(noise, terms, records)
+
+
+def _seeds(problem: Problem) -> list[int]:
+    """Other events get other random numbers, and so does each further series with the same events."""
+    seen, seeds = Counter[int](), []
+    for values in problem.values:
+        checksum = zlib.crc32(np.nan_to_num(2 * values - 1).astype(np.int8).tobytes())
+        seeds.append((seen[checksum] << 96) + (problem.settings.seed << 32) + checksum)
+        seen[checksum] += 1
+    return seeds
 
 
 class _Saver:

@@ -44,6 +44,12 @@ class Quantiles:
         """The same on another device."""
         return Quantiles(self.table.to(device))
 
+    def scores(self, values: Tensor) -> Tensor:
+        """The inverse, on the host: (row, parameter)."""
+        grid, pairs = np.linspace(-LIMIT, LIMIT, len(self.table)), zip(values.T, self.table.T, strict=True)
+        found = [np.interp(own.numpy(), column.numpy(), grid) for own, column in pairs]
+        return torch.from_numpy(np.reshape(found, (self.size, len(values))).T)
+
     def __call__(self, scores: Tensor) -> Tensor:
         rows = scores.reshape(scores.shape[:-1].numel(), self.size)
         place = ((rows.nan_to_num() + LIMIT) * STEPS).clamp(0, len(self.table) - 1.001)

@@ -102,6 +102,18 @@ def settle(batch: Batch, advance: Callable[[], None] = lambda: None) -> Settled:
     return kept
 
 
+def settled_at(batch: Batch, noise: Tensor, scales: Tensor) -> Sweep:
+    """The last sweep, with the scores of the noise and of the scales held."""
+    stand_ins, keys, number = _start(batch), batch.blocks.keys(noise), 0
+    while True:
+        sweep, number = Sweep(batch, stand_ins, keys, scales), number + 1
+        sweep.recentre(RECENTRINGS)
+        if number == MOST_SWEEPS or not (sweep.unrest() > 2 * MOST_UNREST).any():
+            return sweep
+        stand_ins = sweep.updated()
+        del sweep
+
+
 def _state(stand_ins: StandIns, noise: Climber, scales: Climber, number: int, unrest: Tensor, far: Tensor) -> Settled:
     precision, pull = (x.transpose(0, 1) for x in stand_ins)
     return Settled(precision, pull, noise.scores, scales.scores, torch.full_like(unrest, number), unrest, far)

@@ -58,7 +58,7 @@ class Solver:
         return solved, back
 
     def inverse(self) -> tuple[Tensor, Tensor]:
-        """W's blocks on the diagonal, and all below them as it bears on `inward` (series, state, interval)."""
+        """W's blocks on the diagonal, and all below them as it bears on `inward`, for each replicate."""
         later = self._gains[0].new_zeros(*self._gains[0].shape[:2], *self._onward.shape)
         own, below = later.new_empty(len(self._gains), *self._inverses[0].shape), torch.zeros_like(self._gains[0])
         for at in reversed(range(len(own))):
@@ -69,4 +69,4 @@ class Solver:
             if at:
                 step = self._onward - gain @ self._outward
                 later = (step.mT @ (later @ step)).add_((inverse @ self._outward).mT.contiguous() @ self._outward)
-        return own, below.sum(1)
+        return own, below

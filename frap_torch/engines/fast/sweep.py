@@ -23,6 +23,7 @@ from frap_torch.engines.fast.solver import Solver
 UNRECORDED = 1e-8  # the precision of a stand-in for nothing
 WEAKEST = {torch.float32: 1e-5, torch.float64: 1e-7}  # of the others. A cavity's variance loses this many digits.
 DAMPING, RECENTRING = 0.9, 0.7
+NUMBERS_PER_CELL = 500  # in memory at once
 
 
 class Batch:
@@ -113,13 +114,17 @@ class Sweep:
         batch, self.pull, self._readings = self.batch, pull, pull * self._error
         self.own_pull = (self._readings[..., None, :] @ self._columns.mT).sum(0)[:, :, 0].double()
         self.mean_pull = batch.layout.gathered(self.own_pull)
-        self.coefficients = self._posterior.colour(self._posterior.whiten(self.mean_pull[None]))[0]
+        self.coefficients = self.response(self.mean_pull[None])[0]
         self.weights = batch.layout.weights(self.coefficients) if self._held is None else self._held
         weights = self.weights.to(pull.dtype)[:, :, None]
         mean = torch.stack([weights @ columns for columns in batch.columns])
         slope, self._back = self._solver.solve(self._readings[..., None, :] - mean)
         self._slope = slope[..., 0, :]  # of the log evidence, in each latent's mean
         self.cut = Cut.of(batch.signs, self._readings - self._slope * self._total, self.sd)
+
+    def response(self, pulls: Tensor) -> Tensor:
+        """The coefficients' covariance times each of some vectors (row, series, coefficient)."""
+        return self._posterior.colour(self._posterior.whiten(pulls))
 
     def _mismatch(self) -> Tensor:
         return (self.batch.signs * self.cut.shift / self.sd - self._slope).mul_(self.batch.recorded)
@@ -150,17 +155,15 @@ class Sweep:
         """The diagonal blocks of the inverse of the readings' covariance, with the mean's uncertainty."""
         return self._within.sub_(self._columns.mT @ self._spread)
 
-    def gradient(self) -> Tensor:
-        """Of the log evidence in the keys (series, key). It is exact once the stand-ins have settled."""
-        blocks, slope, back = self.batch.blocks, self._slope, self._back[..., 0, :]
-        within = (slope.mT @ slope - self._inverse.sum(2)).sum(0)
-        below = (back.mT @ slope + self._columns_back.flatten(2, 3).mT @ self._spread.flatten(2, 3)).sum(
-            0
-        ) - self._below
-        return (
-            within.double().flatten(1) @ blocks.within.flatten(1).T / 2
-            + below.double().flatten(1) @ blocks.inward.flatten(1).T
-        )
+    def gradient(self, *, by_replicate: bool = False) -> Tensor:
+        """Of the log evidence in the keys (series, [replicate,] key). It is exact once the stand-ins have settled."""
+        blocks, slope, back, own = self.batch.blocks, self._slope, self._back[..., 0, :], "sr" if by_replicate else "s"
+        within = torch.einsum(f"bsri,bsrj->{own}ij", slope, slope) - torch.einsum(f"bsrij->{own}ij", self._inverse)
+        below = torch.einsum(f"bsri,bsrj->{own}ij", back, slope) - torch.einsum(f"srij->{own}ij", self._below)
+        pairs = zip(self._columns_back, self._spread, strict=True)
+        below += sum(torch.einsum(f"srci,srcj->{own}ij", *pair) for pair in pairs)
+        within, below = within.double().flatten(-2), below.double().flatten(-2)
+        return within @ blocks.within.flatten(1).T / 2 + below @ blocks.inward.flatten(1).T
 
     def level(self) -> tuple[Tensor, Tensor]:
         """The sd (series, 1) of the mean's sum over all cells, and what one sd of that adds to each coefficient."""

@@ -15,6 +15,7 @@ from frap_torch.problem.terms.season import SeasonTerm
 from frap_torch.problem.terms.site_curves import SiteCurveTerm
 from frap_torch.problem.terms.site_seasons import SiteSeasonTerm
 from frap_torch.problem.terms.smooth import SmoothTerm
+from frap_torch.problem.terms.space import SpaceTerm
 from frap_torch.problem.terms.term import FactoredTerm, Place, Term
 from frap_torch.problem.terms.years import YearTerm
 
@@ -28,6 +29,7 @@ TERMS: list[type[Term]] = [
     SiteCurveTerm,
     SiteSeasonTerm,
     YearTerm,
+    SpaceTerm,
     SmoothTerm,
 ]
 

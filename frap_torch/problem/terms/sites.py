@@ -42,7 +42,7 @@ class SiteTerm(FactoredTerm):
     def members(self, at: Place) -> np.ndarray:
         """(series, replicate, site)."""
         members, seen = 1.0 * at.predictors.members(at.events), len(self.fitted.predictors.group_labels)
-        members[..., :seen] -= members[..., :seen].mean(-1, keepdims=True)
+        members[..., :seen] -= members.sum(-1, keepdims=True) / seen  # new sites too
         return members
 
     def prior(self, device: torch.device) -> Prior:

@@ -20,6 +20,7 @@ from frap_torch.report.fit.material import UNRELIABLE, Checked, Material
 from frap_torch.report.page import Text
 from frap_torch.report.time_axis import interval_unit
 from frap_torch.results.fit import Fit
+from frap_torch.results.fit_display import caveat_lines
 from frap_torch.results.fitted import run_of
 
 _READINGS = {
@@ -57,8 +58,12 @@ def effort_doubt(material: Material) -> list[Text]:
 
 
 def trust(checked: Checked) -> list[Text]:
-    """Whether a fit has converged, and whether its model fits. Both name it."""
-    return [_convergence(checked), _goodness_of_fit(checked)]
+    """Whether a fit has converged, and whether its model fits. Both name it. Then what is rough, or was widened."""
+    return [
+        _convergence(checked),
+        _goodness_of_fit(checked),
+        *(Text("", x, "plain") for x in caveat_lines(checked.fit)),
+    ]
 
 
 def feature_names(events: xr.DataArray) -> dict[str, str]:

@@ -16,7 +16,13 @@ from frap_torch.report.options import ReportOptions
 from frap_torch.report.page import Section, Text
 from frap_torch.results.averages import MOST_DRAWS
 from frap_torch.results.fit import Fit
+from frap_torch.results.fit_display import variance_factors
 from frap_torch.results.fitted import run_of, terms_in
+
+WIDENING = (
+    " Where replicates of one date were clearly correlated, the draws of the mean and of the noise's parameters were "
+    "then widened by a sandwich estimate over the dates."
+)
 
 
 def methods_section(material: Material, options: ReportOptions) -> Section:
@@ -40,7 +46,7 @@ def _model(fit: Fit) -> str:
         f"{who} fitted with a Bayesian probit model (after Chakraborty, Ovaskainen and Dunson), in which an interval "
         f"has an event when a latent Gaussian variable is positive. Its mean was {' plus '.join(terms)}. Around that "
         f"mean it had {noise.label}{f' ({noise.composition})' * bool(noise.composition)}, of unit variance and "
-        "independent between replicates."
+        f"independent between replicates.{WIDENING * bool((variance_factors(fit) > 1).any())}"
     )
 
 

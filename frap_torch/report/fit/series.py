@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from frap_torch.analysis.activity.summary import Activity
+from frap_torch.analysis.activity.summary import Activity, site_map
 from frap_torch.analysis.memory.assessment import Assessment
 from frap_torch.base.progress import tracked
 from frap_torch.events.series import series_labels
@@ -19,6 +19,7 @@ from frap_torch.report.activity.community import community
 from frap_torch.report.activity.overview import overview
 from frap_torch.report.activity.rows import of_sites, rows_of
 from frap_torch.report.activity.words import definitions, timing_lines
+from frap_torch.report.between.plots import draw_map
 from frap_torch.report.effects.sections import series_effects
 from frap_torch.report.exploration import omitted_panels, series_with_panels
 from frap_torch.report.fit.described import rounded
@@ -27,6 +28,8 @@ from frap_torch.report.fit.material import Material
 from frap_torch.report.memory.scan_plots import band_powers
 from frap_torch.report.memory.sections import POWERS, QUESTION, TERMS, answers, band_numbers
 from frap_torch.report.page import WIDTH, Block, Cell, Heading, Lines, Picture, Row, Section, Text, picture
+from frap_torch.results.fit_display import caveats
+from frap_torch.results.record import RATES
 from frap_torch.verdict.scanning import findings_of
 
 MOST_STRIPS = 150  # series in the opening figure
@@ -87,7 +90,9 @@ def series_by_series(material: Material, panels: int | None, diagnostics: Callab
         if position is not None and index in shown and len(rows_of(activity, "by_time", label)):
             opening = _curves(activity, label) if len(positions) > 1 else []
             details = _details(activity, label, effects.like_the_date if effects else [])
-            blocks.append(Row([*opening, *details, *_powers(material.memory, label)]))
+            blocks.append(
+                Row([*opening, *details, *_maps(material, label, position), *_powers(material.memory, label)])
+            )
         blocks += diagnostics(index) if index in shown else []
     notes = [] if material.memory is None or material.memory.fit is None else [Text(TERMS), Text(POWERS)]
     return Section("Series by series", [*blocks, *notes])
@@ -106,6 +111,8 @@ def _words(material: Material, index: int, label: str, position: int | None) -> 
     if position is not None:
         own = material.series.iloc[index] if material.assessed is None else material.assessed.series.iloc[position]
         name = described.source.model.label
+        if caveat := caveats(described.source, position).get(RATES):
+            lines.append(Text(f"The intervals of its rates, times and effects are {caveat}.", "Rough.", "warn"))
         if not own["converged"]:
             fell_short = described.source.record.fell_short
             lines.append(Text(f"The fit with {name} {fell_short}.", "Do not quote these figures yet.", "warn"))
@@ -168,6 +175,16 @@ def _changes(activity: Activity, series: str) -> list[Picture]:
     if len(rows := rows_of(activity, "by_year", series)):
         pictures.append(_half(partial(changes.by_year, activity, series=series), series, "rate by year", rows))
     return pictures
+
+
+def _maps(material: Material, series: str, position: int) -> list[Picture]:
+    if "space" not in material.described.source.model.terms:
+        return []
+    grid, sites = site_map(material.described.activity, position)
+    return [
+        _half(partial(draw_map, grid, sites, width=width), series, what, grid, right=0.88)
+        for width, what in ((False, "rate from place to place"), (True, "uncertainty from place to place"))
+    ]
 
 
 def _powers(memory: Assessment | None, series: str) -> list[Picture]:

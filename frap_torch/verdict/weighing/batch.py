@@ -47,8 +47,9 @@ class Weighed(NamedTuple):
     posterior: Posterior
     target: Target
     rest: int  # intervals after an event in which another is rare
-    width: float  # this and the next are those of the `Residuals`
+    width: float  # this and the rest are those of the `Residuals`
     moves: bool
+    repeats: float
 
 
 def batch_size(values: int, device: torch.device, precision: Precision) -> int:
@@ -104,7 +105,7 @@ def _targets(batch: list[Residuals], precision: Precision, seeds: list[int], dev
     links = [Link.of(one) for one in batch]
     powers = [link.observed(one.values) for one, link in zip(batch, links, strict=True)]
     rough = [
-        Target(link, one.window, own.mean(0), rough_scatter(telling_rows(one.values), link.edges))
+        Target(link, one.window, own.mean(0), rough_scatter(telling_rows(one.values) / one.repeats, link.edges))
         for one, link, own in zip(batch, links, powers, strict=True)
     ]
     likelihood = BandLikelihood(list(map(with_room, rough)), [PILOT], device)
@@ -132,11 +133,11 @@ def _conclude(events: np.ndarray, residuals: Residuals, target: Target, found: S
     evidence = MemoryEvidence(
         bayes_factor=math.exp(max(-700, min(700, posterior.log_factor))),
         misfit=-2 * float(log.max()) / len(target.powers),
-        stretches=_stretches(events, max(1.0, float(time.median()))),
+        stretches=_stretches(events, max(1.0, float(time.median()))) / residuals.repeats,
         cycle=cycle_in(residuals, target, best.mean_correlation()(target.link.lags), rest),
-        needed=factor_needed(span, len(residuals.values)),
+        needed=factor_needed(span, len(residuals.values) / residuals.repeats),
     )
-    return Weighed(evidence, posterior, target, rest, residuals.width, residuals.moves)
+    return Weighed(evidence, posterior, target, rest, residuals.width, residuals.moves, residuals.repeats)
 
 
 def _stretches(events: np.ndarray, time: float) -> int:

@@ -40,7 +40,7 @@ def _sharp_peak(residuals: Residuals, target: Target, correlation: np.ndarray, s
         replicates = own.sum() ** 2 / ((own**2).sum() + 1e-30)  # where a few are loud, the rest add nothing
         if not replicates >= 1:
             continue
-        replicates = max(1.0, replicates * (1 - residuals.spent / len(own)))
+        replicates = max(1.0, replicates * (1 - residuals.spent / len(own)) / residuals.repeats)
         ratio = mean[top] / (np.median(mean[near]) + 1e-30) * special.gammaincinv(replicates, 0.5) / replicates
         freedom = replicates * (1 if top > len(mean) - each else 2)  # the highest frequency has no sine
         chance = special.fdtrc(freedom, replicates * len(mean[near]) / each, ratio)

@@ -47,7 +47,7 @@ class Link:
     def of(cls, residuals: Residuals) -> Self:
         """The residuals must span two intervals or more."""
         length = residuals.values.shape[1]
-        edges = band_edges(round(telling_rows(residuals.values)), length)
+        edges = band_edges(max(1, round(telling_rows(residuals.values) / residuals.repeats)), length)
         probit, seen, shares = _distinct_rows(residuals.probit, residuals.recorded)
         heights = np.exp(-(probit**2) / 2) * np.sqrt(shares)[:, None]
         lags, spline = _lags(length)

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from frap_torch.verdict.weighing.bands import band_edges, band_powers
 from frap_torch.verdict.weighing.movement import shape_moves
+from frap_torch.verdict.weighing.overlap import overlap_of
 from frap_torch.verdict.weighing.pattern import Pattern
 
 ROUNDS, LONGEST_STEP, PROBIT_LIMIT = 10, 0.5, 5.0  # of the search for the covariates' effects
@@ -38,6 +39,17 @@ class Residuals:
     spent: int = 0  # the replicates' worth of data that the time pattern took up
     width: float = math.inf  # the days over which it was smoothed
     moves: bool = False  # whether its shape clearly follows the dates
+    overlap: np.ndarray | None = None  # see `overlap_of`
+
+    def overlap_in(self, edges: np.ndarray) -> np.ndarray:
+        """The replicates that are worth one, in each band."""
+        overlap = np.ones(edges[-1]) if self.overlap is None else self.overlap
+        return np.add.reduceat(overlap, edges[:-1]) / np.diff(edges)
+
+    @property
+    def repeats(self) -> float:
+        """The same in a typical band."""
+        return float(np.median(self.overlap_in(band_edges(*self.values.shape))))
 
     @property
     def window(self) -> int:
@@ -52,7 +64,8 @@ def residuals_of(series: Series) -> Residuals:
     step = max(1, int(np.gcd.reduce(np.diff(columns))))
     kept = (..., rows, slice(columns[0], columns[-1] + 1, step))
     events, recorded = np.nan_to_num(series.events[kept]).astype(np.float64), recorded[kept]
-    pattern = Pattern.of(events, recorded, *(None if one is None else one[rows] for one in (series.sites, series.days)))
+    sites, days = (None if one is None else one[rows] for one in (series.sites, series.days))
+    pattern = Pattern.of(events, recorded, sites, days)
     bent = None if series.covariates is None or events.shape[1] == 1 else _bent(series.covariates[kept], recorded)
     probit = _with_effects(events, ndtri(pattern.rate(events)), pattern, bent)
     moves = shape_moves(pattern, events, probit)
@@ -62,7 +75,8 @@ def residuals_of(series: Series) -> Residuals:
     values = pattern.taken_off(events - ndtr(probit))
     if bent is None:
         probit = probit[pattern.stand_ins()]
-    return Residuals(values, pattern.usable, probit, step, pattern.centred, pattern.spent, pattern.width, moves)
+    taken = pattern.centred, pattern.spent, pattern.width, moves
+    return Residuals(values, pattern.usable, probit, step, *taken, overlap_of(values, days))
 
 
 def _bent(covariates: np.ndarray, recorded: np.ndarray) -> np.ndarray:

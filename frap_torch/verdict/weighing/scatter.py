@@ -54,6 +54,7 @@ def fitted_scatter(
     # Neither sees the scatter of a few busy replicates among many. Then no contrast may be surer than Gaussian data's.
     least = np.sqrt(np.log1p(2 * max(1e-3, 1 - telling / replicates) / (telling * np.diff(edges))))
     sizes, vectors = np.linalg.eigh(np.log1p((relative / free).clip(-0.9)) / np.outer(least, least))
+    least *= np.sqrt(residuals.overlap_in(edges))
     covariance = (vectors * sizes.clip(1)) @ vectors.T * np.outer(least, least)
     return (1 - SHRINKAGE) * covariance + SHRINKAGE * np.diag(np.diag(covariance))
 

@@ -58,6 +58,10 @@ def problem_with(kinds, values, priors=None, **settings):
     events = with_dates(from_model(values), np.datetime64("2024-05-01") + days)
     covariates = {"wind": np.random.default_rng(0).normal(size=values.shape[1:])} if "covariates" in needs else None
     groups = np.resize(["a", "b", "b"], count) if "groups" in needs else None
+    if groups is not None:
+        events = events.assign_coords(
+            latitude=("replicate", 50 + (groups == "a") / 2), longitude=("replicate", [3.0] * count)
+        )
     for kind in kinds:
         settings |= SWITCHES.get(kind.name, {})
     asked = [kind.name for kind in kinds if kind.name in further_terms()]
