@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from frap_torch.analysis.synchrony.summary import synchrony
     from frap_torch.api import fit, fit_mixed, load
     from frap_torch.problem.priors import Priors
+    from frap_torch.problem.registry import register_noise
     from frap_torch.problem.simulation import simulate
     from frap_torch.read import example_events, read_covariates, read_events, register_format
     from frap_torch.report.writing import write_report
@@ -61,6 +62,7 @@ _HOMES = {
     "Fit": "results.fit",
     "load": "api",
     "simulate": "problem.simulation",
+    "register_noise": "problem.registry",
     "Priors": "problem.priors",
     "write_report": "report.writing",
 }
@@ -91,6 +93,7 @@ __all__ = [
     "read_covariates",
     "read_events",
     "register_format",
+    "register_noise",
     "scan",
     "simulate",
     "synchrony",

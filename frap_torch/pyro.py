@@ -30,7 +30,7 @@ from frap_torch.model.mean.season import SEASON_PRIORS
 from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import choose_noise, get_noise
 from frap_torch.model.noise.family import Noise
-from frap_torch.problem.priors import Priors, with_defaults
+from frap_torch.problem.priors import Priors, as_priors, with_defaults
 from frap_torch.problem.settings import Settings
 
 __all__ = [
@@ -193,8 +193,12 @@ class _Columns:
 
 def sample_hurst(*, priors: Priors | Mapping[str, Any] | None = None, device: str | torch.device = "cpu") -> Tensor:
     """H from its prior, at the site `hurst`."""
-    place = torch.device(device)
-    return _sample_prior("hurst", with_defaults(priors, make_trend("rate", 2, 1, place), place))
+    return _sample_prior("hurst", _noise_priors(get_noise("fgn"), priors, torch.device(device)))
+
+
+def _noise_priors(family: type[Noise], priors: Any, place: torch.device) -> dict[str, Any]:
+    one = torch.ones((), dtype=torch.float64, device=place)
+    return {parameter.name: parameter.default_prior(one) for parameter in family.parameters} | as_priors(priors)
 
 
 def sample_noise(
@@ -205,7 +209,7 @@ def sample_noise(
     Each parameter has a site under its name in `Priors`, and each value that is made of them a deterministic one.
     """
     family, place = get_noise(noise), torch.device(device)
-    filled, drawn = with_defaults(priors, make_trend("rate", 2, 1, place), place), {}
+    filled, drawn = _noise_priors(family, priors, place), {}
     for parameter in family.parameters:
         value = _sample_prior(parameter.name, filled).to(place, torch.float64)
         drawn[parameter.name] = value.clamp(*parameter.constrain(value.new_tensor([-_FARTHEST, _FARTHEST])))

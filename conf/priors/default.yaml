@@ -7,6 +7,7 @@ replicate_share: null   # Layered noise: on the level's and the curve's joint sh
 curve_fraction: null    # Layered noise: on the curve's part of that.
 short_fraction: null    # Layered noise: on the short layer's part of the rest.
 short_time: null        # Layered noise: on the short layer's time, in intervals.
+cauchy_scale: null      # On s of noise=cauchy, in intervals.
 group_sd: null          # On the sd of the groups' effects.
 season_sd: null         # On the sd of the season.
 season_time: null       # On the days that the season lasts.

@@ -15,6 +15,7 @@ from frap_torch.base.options import chosen
 from frap_torch.events.arrays import with_series
 from frap_torch.model.noise import get_noise
 from frap_torch.model.noise.family import Noise
+from frap_torch.problem.registry import lacking_noise
 from frap_torch.problem.settings import Settings
 from frap_torch.results.fit import Fit
 from frap_torch.results.mean_draws import MeanDraws as MeanDraws
@@ -46,6 +47,8 @@ def inherited_settings(known: Fit | None, options: Mapping[str, Any]) -> Setting
 
 def noise_of(fit: Fit) -> Noise:
     """The fit's family of noise, over its window."""
+    if lacking := lacking_noise(fit.settings):
+        raise FrapError(lacking)
     return get_noise(fit.settings["noise"])(fit.events.sizes["interval"])
 
 

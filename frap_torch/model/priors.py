@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
 import torch
+from scipy.special import ndtr, ndtri
+from scipy.stats.qmc import Sobol
 from torch import Tensor
 from torch.distributions import Distribution
 
@@ -14,6 +17,8 @@ from frap_torch.model.noise.family import POSITION_LIMIT, Noise
 
 KERNEL_LIMIT = 16.0  # the sampler covers |log sigma| and |log phi| below this
 CELLS_PER_UNIT = 2048
+MEMBERS = 32
+LIKELY = 2.4  # sds of the prior, within which no member may be singular. Chains start within them.
 IMPOSSIBLE = -1e30  # stands for log 0, whose differences would be NaN
 
 
@@ -49,14 +54,25 @@ class PriorTable:
         low, centre, high = self.quantile(torch.linspace(0.16, 0.84, 3, dtype=torch.float64, device=self.grid.device))
         return centre, (high - low) / 2
 
+    def members(self, reach: float) -> Tensor:
+        """Points (member, parameter) on the host that stand for the prior, out to `reach` sds in any direction."""
+        count = len(self.values)
+        even = Sobol(max(count, 1), scramble=False).random(MEMBERS)[:, :count] + 0.5 / MEMBERS
+        scores = np.r_[reach * np.eye(count), -reach * np.eye(count), reach / 2 * ndtri(even)]
+        scores *= reach / np.linalg.norm(scores, axis=1, keepdims=True).clip(min=reach)
+        return self.to(CPU).quantile(torch.from_numpy(ndtr(scores).T))
+
 
 def noise_prior(priors: Mapping[str, Distribution], noise: type[Noise] | Noise) -> PriorTable:
-    """The prior of the noise's position, from `with_defaults`."""
-    grid = _grid(POSITION_LIMIT)
-    rows = [
-        _tabulate(one.name, priors[one.name], one.constrain(grid), one.log_jacobian(grid)) for one in noise.parameters
-    ]
-    return PriorTable(torch.stack(rows) if rows else grid.new_empty(0, len(grid)))
+    """The prior of the noise's position, from the replaced priors and the family's own."""
+    grid, rows = _grid(POSITION_LIMIT), []
+    for one in noise.parameters:
+        prior = priors[one.name] if one.name in priors else one.default_prior(grid.new_ones(()))
+        rows.append(_tabulate(one.name, prior, one.constrain(grid), one.log_jacobian(grid)))
+    table = PriorTable(torch.stack(rows) if rows else grid.new_empty(0, len(grid)))
+    if isinstance(noise, Noise) and noise.derived:
+        noise.check_members(noise.constrain(table.members(LIKELY)), to_fit=True)
+    return table
 
 
 def scale_prior(priors: Mapping[str, Distribution], names: tuple[str, ...]) -> PriorTable:

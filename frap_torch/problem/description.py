@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from frap_torch.events.covariates.predictors import Predictors
-from frap_torch.model.noise import get_noise
+from frap_torch.model.noise import NOISES
 from frap_torch.problem.terms import kinds_in
 
 
@@ -46,4 +46,5 @@ class Description:
     @property
     def label(self) -> str:
         """A short name, such as "layered noise and a season"."""
-        return get_noise(self.noise).label + (" and a season" if self.season else "")
+        noise = NOISES[self.noise].label if self.noise in NOISES else f"{self.noise} noise"
+        return noise + (" and a season" if self.season else "")

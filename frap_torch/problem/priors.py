@@ -31,6 +31,7 @@ class Priors:
         curve_fraction: on c, the curve's part of that. Default: Uniform(0, 1).
         short_fraction: on b, the short layer's part of the rest. Default: Uniform(0, 1).
         short_time: on t, in intervals. Default: LogNormal(log 4, 1.2).
+        cauchy_scale: on s of `noise="cauchy"`, in intervals. Default: LogNormal(0, 1.5).
         group_sd: on the sd of the groups' effects. Default: LogNormal(log 0.5, 1).
         season_sd: on the sd of the season. Default: LogNormal(log 0.7, 1).
         season_time: on the days over which the season's correlation falls to 1 / e. Default: LogNormal(log 30, 1.2).
@@ -44,6 +45,7 @@ class Priors:
     curve_fraction: Distribution | None = None
     short_fraction: Distribution | None = None
     short_time: Distribution | None = None
+    cauchy_scale: Distribution | None = None
     group_sd: Distribution | None = None
     season_sd: Distribution | None = None
     season_time: Distribution | None = None
@@ -55,31 +57,33 @@ class Priors:
 def as_priors(priors: Priors | Mapping[str, Any] | None) -> dict[str, Distribution]:
     """The replaced priors by name, checked. A mapping may name the parameters of any family."""
     known = [*all_parameters(), *mean_scales()]
-    if len(set(known)) < len(known):
-        raise TypeError(f"A parameter of a noise has the name of one of {', '.join(mean_scales())}. Rename it.")
     if isinstance(priors, Priors):
         priors = {field.name: getattr(priors, field.name) for field in fields(priors)}
     if priors is not None and not (isinstance(priors, Mapping) and set(priors) <= set(known)):
         raise FrapError(f"priors must be a Priors, or a dict with keys among: {', '.join(known)}.")
     given = {name: prior for name, prior in (priors or {}).items() if prior is not None}
     for name, prior in given.items():
-        if not isinstance(prior, Distribution) or prior.batch_shape or prior.event_shape:
-            raise FrapError(
-                f"The prior on {name} must be a distribution of one number, "
-                f"such as pyro.distributions.Gamma(2.0, 2.0), not {prior!r}."
-            )
+        check_prior(name, prior)
     return given
+
+
+def check_prior(name: str, prior: Any) -> None:
+    """Refuse anything but a distribution of one number."""
+    if not isinstance(prior, Distribution) or prior.batch_shape or prior.event_shape:
+        raise FrapError(
+            f"The prior on {name} must be a distribution of one number, "
+            f"such as pyro.distributions.Gamma(2.0, 2.0), not {prior!r}."
+        )
 
 
 def with_defaults(
     priors: Priors | Mapping[str, Any] | None, trend: Trend, device: torch.device = CPU
 ) -> dict[str, Distribution]:
-    """Every prior by name: the replaced ones, and the defaults in float64."""
+    """The replaced priors by name, and the defaults of the mean's in float64. A noise has its own defaults."""
     one = torch.ones((), dtype=torch.float64, device=device)
     others = (prior for kind in TERMS for prior in kind.scales.values())
     scales = zip(mean_scales(), (trend.amplitude_prior, trend.length_scale_prior, *others), strict=True)
-    defaults = {name: parameter.default_prior(one) for name, parameter in all_parameters().items()}
-    return defaults | {name: dist.LogNormal(mean * one, sd * one) for name, (mean, sd) in scales} | as_priors(priors)
+    return {name: dist.LogNormal(mean * one, sd * one) for name, (mean, sd) in scales} | as_priors(priors)
 
 
 def mean_scales() -> list[str]:

@@ -104,7 +104,8 @@ class Settings:
     noise: str = option(
         "fgn",
         _noise,
-        "`fgn` (fractional), `ar1`, `independent`, or `layered`, which sets long memory beside its rivals.",
+        "`fgn` (fractional), `arfima`, `cauchy`, `ar1`, `independent`, a registered name, or `layered`, which sets "
+        "long memory beside its rivals.",
     )
     season: bool | str = option(  # a job settles `auto`
         False,
@@ -115,8 +116,8 @@ class Settings:
     terms: list[str] | str | None = option(  # a job settles `auto`, here and in the next
         None,
         optional(_names),
-        "Further terms of the mean: a list of `drift`, `site_curves`, `site_seasons` and `years`, or `auto` for those "
-        "that the data allow.",
+        "Further terms of the mean: a list of `drift`, `site_curves`, `site_seasons`, `years` and `space`, or `auto` "
+        "for those that the data allow.",
     )
     smooth: list[str] | str | None = option(
         None,

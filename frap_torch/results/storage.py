@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import json
 import os
+import warnings
 from collections.abc import Mapping
 
 import xarray as xr
 
-from frap_torch.base.errors import FrapError
+from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.base.words import listed
 from frap_torch.events.covariates.predictors import Predictors
 from frap_torch.events.covariates.stored import from_dataset, to_dataset
+from frap_torch.model.noise import FIRST_NOISES
+from frap_torch.problem.registry import lacking_noise
 from frap_torch.problem.settings import completed
 from frap_torch.problem.terms import TERMS, kinds_in
 from frap_torch.results.archive import FORMAT_VERSION, group_of, opened, stamp, write_groups
@@ -36,7 +39,8 @@ def write(path: str | os.PathLike[str], fit: Fitted, further: Mapping[str, xr.Da
         events = events.astype(further["posterior_predictive"]["events"].dtype)
     run = {} if fit.record == ChainRecord() else {"run": json.dumps({"kind": fit.record.kind, **vars(fit.record)})}
     versions = [1, *(kind.format_version for kind in kinds_in(settings, predictors))]
-    attributes = stamp(FORMAT_VERSION if run or "scan" in further else max(versions)) | run
+    newer = run or "scan" in further or settings["noise"] not in (family.name for family in FIRST_NOISES)
+    attributes = stamp(FORMAT_VERSION if newer else max(versions)) | run
     attributes |= {"seed": settings["seed"], "settings": json.dumps(settings), "partial": int(fit.partial)}
     groups = {
         "/": xr.Dataset(attrs=attributes),
@@ -64,6 +68,8 @@ def fitted_in(tree: xr.DataTree) -> Fitted:
     unknown = [name for name in settings["terms"] or () if name not in (kind.name for kind in TERMS)]
     if unknown := unknown + [run["kind"]] * (run["kind"] not in RECORDS):
         raise FrapError(f"This fit has {listed(unknown)}, which this frap_torch does not know. Upgrade to open it.")
+    if lacking := lacking_noise(settings):
+        warnings.warn(lacking, FrapWarning, stacklevel=4)
     posterior, prior = groups["posterior"].drop_attrs(deep=False), groups["constant_data"]["memory_prior"]
     record = RECORDS[run.pop("kind")](**run)
     return Fitted(posterior, events, settings, prior, bool(tree.attrs["partial"]), predictors, record=record)

@@ -6,13 +6,15 @@ from scipy.linalg import toeplitz
 VARIABLES = {
     "fgn": ["hurst"],
     "ar1": ["rho"],
+    "arfima": ["hurst"],
+    "cauchy": ["cauchy_scale", "hurst"],
     "independent": [],
     "layered": ["level_share", "curve_share", "short_share", "short_time", "hurst"],
 }
 
 
 def correlation(noise, value, length):
-    """(..., lag). For layered noise `value` is (..., 5), in the order of `VARIABLES`. Otherwise it is (...)."""
+    """(..., lag). With several `VARIABLES`, `value` has them along a last axis. Otherwise it is (...)."""
     lag, value = np.arange(length), np.asarray(value)
     if noise == "layered":
         level, curve, short, time, hurst = np.moveaxis(value[..., None], -2, 0)
@@ -22,6 +24,11 @@ def correlation(noise, value, length):
             + short * np.exp(-lag / time)
             + (1 - level - curve - short) * correlation("fgn", hurst[..., 0], length)
         )
+    if noise == "cauchy":
+        return (1 + lag / value[..., :1]) ** (2 * value[..., 1:] - 2)
+    if noise == "arfima":  # Hosking's recursion
+        d = value[..., None] - 0.5
+        return np.cumprod(np.where(lag > 0, (lag - 1 + d) / (lag.clip(1) - d), 1), -1)
     if noise == "fgn":
         precise = np.longdouble if length > 10 else float  # the difference cancels at long lags
         powers = abs(np.arange(-1, length + 1, dtype=precise)) ** (2 * value[..., None].astype(precise))

@@ -36,8 +36,8 @@ def bayes_factor(fit: Fit) -> xr.Dataset:
     `kind` says how to read `bayes_factor`. An "estimate" comes with its `mcse`. When the draws hardly cross 1/2 the
     density there is unknown, and the value is a "lower bound" or an "upper bound".
 
-    A large value shows dependence, not long memory: short memory gives one too, unless the noise is layered.
-    `assess_memory` tells them apart.
+    A large value is no sign of long memory. Under fractional noise any short memory gives one, and under layered
+    noise a second time scale does. `assess_memory` tells long memory from short.
     """
     check_fit(fit)
     noise = noise_of(fit)

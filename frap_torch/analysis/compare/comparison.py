@@ -200,7 +200,8 @@ def conclusion(table: pd.DataFrame) -> str:
     if names.name == "profiles" and names[0] == names.max():
         text += f" The best, K = {names[0]}, is the largest that was tried, so more profiles may do better still."
     leaders = table[table["verdict"].isin([FAVOURED, UNDECIDED])]
-    if ((leaders["noise"].map(memory_of) == "long") & leaders["positive"]).any() and table["noise"].nunique() > 1:
+    lasting = leaders["noise"].map(memory_of).isin(["long", "unknown"])
+    if (lasting & leaders["positive"]).any() and table["noise"].nunique() > 1:
         text += f" {NO_VERDICT}"
     return text if table["reliable"].all() else f"{text} Do not rely on this yet: a score is not reliable."
 
@@ -214,7 +215,7 @@ def kind_of_memory(row: pd.Series) -> str:
     """What a win of this model says. Long memory is for `assess_memory` to claim."""
     if memory_of(row["noise"]) == "long":
         return "events cluster" if row["positive"] else "H below 0.5: events are evenly spaced"
-    return "no memory" if memory_of(row["noise"]) == "none" else "short memory"
+    return {"none": "no memory", "short": "short memory", "unknown": "a registered noise"}[memory_of(row["noise"])]
 
 
 def _named(names: pd.Index) -> str:

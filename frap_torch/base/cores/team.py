@@ -21,6 +21,7 @@ from frap_torch.base.cores.worker import SET_FUNCTION, STOP, WORK
 
 WAIT_SECONDS = 0.1
 BYTES_PER_SECOND = 2e8  # at which data travel to a worker and back
+PREPARATIONS: dict[str, Callable[[], None]] = {}  # by name: what a worker calls first, to know what users registered
 log = logging.getLogger("frap_torch")
 
 
@@ -65,7 +66,7 @@ class Team:
                     if (worker := engage(self._serve, self._module, start=start)) is None:
                         return
                     self._workers.append(worker)
-                    self._pickled_function = self._pickled_function or cloudpickle.dumps(self._function)
+                    self._pickled_function = self._pickled_function or cloudpickle.dumps((PREPARATIONS, self._function))
         except Exception as error:  # no process may be started, or the function holds what cannot be sent
             self._failure = f"{type(error).__name__}: {error}"
 

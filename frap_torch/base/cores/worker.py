@@ -62,7 +62,9 @@ def main(module: str) -> None:
         kind, content = orders.get()
         try:
             if kind == SET_FUNCTION:
-                function, answer = pickle.loads(content), (b"", b"", "")
+                (preparations, function), answer = pickle.loads(content), (b"", b"", "")
+                for prepare in preparations.values():
+                    prepare()
             else:
                 with warnings.catch_warnings(record=True) as caught:
                     result = function(pickle.loads(content), stop.is_set)

@@ -19,7 +19,7 @@ from frap_torch.engines.assembly import Outcome
 from frap_torch.engines.exact.placement import place_job
 from frap_torch.engines.exact.sampler.chains import Chains
 from frap_torch.engines.exact.sampler.state import FactoredPrior, Model
-from frap_torch.model.covariance import make_covariances
+from frap_torch.model.covariance import implementation, make_covariances
 from frap_torch.model.covariance.bands import Bands
 from frap_torch.model.covariance.dense import make_dense
 from frap_torch.model.mean.basis import Factored
@@ -47,6 +47,9 @@ class Job:
         owners = (name for term in problem.terms(0) if isinstance(term, ColumnTerm) for name in term.owners())
         self.columns = sum(name in varying for name in owners), sum(sizes)
         self.device = place_job(problem.values.shape, problem.settings, execution, self.columns)
+        held = recorded_lattice(problem.values)  # to refuse at once a noise that no form holds
+        length = problem.values[..., held].shape[-1]
+        implementation(Sampled(problem.noise, held.step), length, DTYPES[self.settings.dtype], problem.noise_prior)
         self.design = self._design() if self._linear else None
         self.bases = tuple(map(self._basis, range(len(self._factored))))
         self.season = next((term.basis(term.fitted) for term in self._terms(SeasonTerm)), None)
@@ -126,6 +129,7 @@ class Job:
                 torch.cat([basis, torch.ones_like(basis[:, :1])], 1) if design or self.season else basis,
                 dtype,
                 device,
+                problem.noise_prior,
             ),
             bands=Bands(seen, len(basis), dtype, device),
             dense=make_dense(seen, len(basis), dtype, device),

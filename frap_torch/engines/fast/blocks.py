@@ -20,12 +20,13 @@ from torch.nn.functional import pad
 from frap_torch.base.errors import FrapError
 from frap_torch.engines.fast.scores import LIMIT, Quantiles, even_points
 from frap_torch.model.covariance.bands import band_knots, cosine_variances, hat_functions
-from frap_torch.model.noise.family import Noise
+from frap_torch.model.noise.family import LONGEST_DENSE, Noise, autocovariance, toeplitz
 
 MEMBERS = 128  # that stand for the family
 KEY_TOLERANCE = 1e-8
 TOLERANCE = 3e-3  # on a bound for the norm of the error in a typical member's covariance matrix
 LARGEST_STATE = 48
+CHECKED = 3.0  # sds of the prior, within which a derived family's form is checked
 
 
 @dataclass(frozen=True)
@@ -47,22 +48,23 @@ class Blocks:
         """On the host."""
         size = block_size(noise.window, replicates)
         length = size * math.ceil(noise.window / size)
-        values = noise.constrain(quantiles((2 * even_points(MEMBERS, quantiles.size) - 1) * (LIMIT - 1)))
-        lags = torch.arange(2 * length + size, dtype=torch.float64, device="cpu")
-        members = torch.cat([noise.correlation(some, lags) for some in values.split(8)])
-        needed = members[:, : length + size]
-        triangle, order = qr(needed.numpy(), mode="r", pivoting=True)
-        keys = torch.from_numpy(np.sort(order[: (abs(triangle.diagonal()) > KEY_TOLERANCE).sum()]).astype(np.int64))
-        by_lag = torch.linalg.lstsq(needed[:, keys], needed, driver="gels").solution
+        members = _members(noise, quantiles, even_points(MEMBERS, quantiles.size), 2 * length + size)
+        keys, by_lag = _keys(members[:, : length + size])
+        state = _state(members, size, length) if length > size else _no_state(size)
+        if state is None or (noise.derived and not _holds(noise, quantiles, keys, by_lag, state[0])):
+            if noise.window > LONGEST_DENSE:
+                raise FrapError(
+                    f"method=fast cannot hold {noise.label} accurately over more than {LONGEST_DENSE} intervals. "
+                    "Use method=exact, or longer intervals."
+                )
+            size = length = noise.window  # one dense block, with as many keys as any member needs
+            keys, by_lag = _keys(_members(noise, quantiles, even_points(8 * MEMBERS, quantiles.size), length))
+            state = _no_state(size)
         hats = torch.from_numpy(hat_functions(band_knots(noise.window), noise.window))
         by_band = cosine_variances(by_lag[:, : noise.window]) @ (hats.T / hats.sum(1))
-        place = torch.arange(size, device="cpu")
-        within = by_lag[:, (place[:, None] - place).abs()]
-        reach, onward = (
-            _state(members, size, length) if length > size else (lags.new_zeros(size, 1), lags.new_zeros(1, 1))
-        )
-        inward = torch.stack([_regression(reach, one[1:].unfold(0, size, 1).flip(1)) for one in by_lag])
-        parts = by_lag[:, :length], by_band, within, inward, reach[:size], onward
+        reach, onward = state
+        inward = by_lag.new_zeros(len(keys), 1, size) if length == size else _inward(by_lag, reach, size)
+        parts = by_lag[:, :length], by_band, toeplitz(by_lag[:, :size]), inward, reach[:size], onward
         return cls(noise, quantiles, keys.double(), *(part.contiguous() for part in parts))
 
     def to(self, device: torch.device, dtype: torch.dtype) -> Blocks:
@@ -101,7 +103,39 @@ def block_size(length: int, replicates: int) -> int:
     return min(length, 2 * math.ceil(length / math.ceil(length / wanted) / 2))
 
 
-def _state(members: Tensor, size: int, length: int) -> tuple[Tensor, Tensor]:
+def _members(noise: Noise, quantiles: Quantiles, points: Tensor, length: int) -> Tensor:
+    """The correlations (member, lag) at points of the unit cube, which is stretched over nearly all scores."""
+    values = noise.constrain(quantiles((2 * points - 1) * (LIMIT - 1)))
+    return torch.cat([autocovariance(noise, some, length) for some in values.split(8)])
+
+
+def _keys(members: Tensor) -> tuple[Tensor, Tensor]:
+    """The key lags, and what each adds to every lag."""
+    triangle, order = qr(members.numpy(), mode="r", pivoting=True)
+    keys = torch.from_numpy(np.sort(order[: (abs(triangle.diagonal()) > KEY_TOLERANCE).sum()]).astype(np.int64))
+    return keys, torch.linalg.lstsq(members[:, keys], members, driver="gels").solution
+
+
+def _inward(by_lag: Tensor, reach: Tensor, size: int) -> Tensor:
+    return torch.stack([_regression(reach, one[1:].unfold(0, size, 1).flip(1)) for one in by_lag])
+
+
+def _holds(noise: Noise, quantiles: Quantiles, keys: Tensor, by_lag: Tensor, reach: Tensor) -> bool:
+    """Whether the form gives back members that it was not made from."""
+    points = 0.5 + (even_points(MEMBERS // 4, quantiles.size) - 0.497) * CHECKED / (LIMIT - 1)
+    members, size = _members(noise, quantiles, points, by_lag.shape[1]), by_lag.shape[1] - len(reach)
+    error = (members[:, keys] @ by_lag - members).norm(dim=1)
+    if len(reach) > size:
+        below = members[:, 1:].unfold(1, size, 1).flip(2)
+        error += (reach @ _inward(members, reach, size) - below).norm(dim=(1, 2)) * math.sqrt(len(reach) / size)
+    return bool((error < TOLERANCE * 10).all())
+
+
+def _no_state(size: int) -> tuple[Tensor, Tensor]:
+    return torch.zeros(size, 1, dtype=torch.float64, device="cpu"), torch.zeros(1, 1, dtype=torch.float64, device="cpu")
+
+
+def _state(members: Tensor, size: int, length: int) -> tuple[Tensor, Tensor] | None:
     """The smallest state that holds the members' futures, by Ho and Kalman's method.
 
     Gives what a unit of each of its entries adds to the next `length` intervals, and the step from block to block.
@@ -120,7 +154,7 @@ def _state(members: Tensor, size: int, length: int) -> tuple[Tensor, Tensor]:
         reach = reach[:length]
         if (near.T - reach @ _regression(reach, near.T)).norm() * math.sqrt(length / size) < TOLERANCE:
             return reach, onward
-    raise FrapError("method=fast cannot hold this noise over so long a window. Use method=exact.")
+    return None
 
 
 def _regression(columns: Tensor, values: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.fft import rfft
 
 from frap_torch.model.covariance.series import as_series
-from frap_torch.model.noise.family import Sampled
+from frap_torch.model.noise.family import LONGEST_DENSE, Sampled
 
 TERMS = 32
 
@@ -62,7 +62,9 @@ class Bands:
     """About twenty overlapping bands of cosines, whose variances follow from the correlation at as many lags."""
 
     def __init__(self, noise: Sampled, length: int, dtype: torch.dtype, device: torch.device) -> None:
-        index, lags = np.arange(length), _knots(length, 0.4, 0.1)
+        # A derived family may oscillate, or be so smooth that its fast bands drown in the error of a spline.
+        growth, self._least = (0.1 * (length > LONGEST_DENSE), 1e-7) if noise.noise.derived else (0.4, 1e-4)
+        index, lags = np.arange(length), _knots(length, growth, 0.1)
         hats = torch.from_numpy(hat_functions(band_knots(length), length))
         splines = CubicSpline(np.log(lags + 2), np.eye(len(lags)))(np.log(index + 2)).T
         to_bands = cosine_variances(torch.from_numpy(splines)) @ (hats.T / hats.sum(1))
@@ -75,7 +77,7 @@ class Bands:
 
     def variances(self, position: Tensor) -> Tensor:
         """The mean variance in each band: (..., parameter) -> (..., band)."""
-        return self._variances(position).clamp_(min=1e-4)
+        return self._variances(position).clamp_(min=self._least)
 
     def power(self, waves: Tensor) -> Tensor:
         """The sum of squares in each band, from `cosine_waves`: (batch, row, wave) -> (batch, band)."""

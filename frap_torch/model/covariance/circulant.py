@@ -6,7 +6,9 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from frap_torch.model.noise.family import Noise, Sampled, autocovariance
+from frap_torch.model.noise.family import LONGEST_DENSE, Noise, Sampled, autocovariance, toeplitz
+
+JITTER = 1e-9  # on the diagonal of a dense matrix, so that a singular one has a factor too
 
 
 def embedding_size(length: int) -> int:
@@ -60,14 +62,30 @@ def wave_variances(frequencies: int, device: torch.device) -> Tensor:
 def colour(amplitudes: Tensor, white: Tensor, length: int) -> Tensor:
     """Noise (..., length) from standard normals (..., frequency, 2), which it overwrites.
 
-    `amplitudes` is the square root of the embedding's eigenvalues times `wave_variances`.
+    `amplitudes` is the square root of the embedding's eigenvalues times `wave_variances`. Noise that has no embedding
+    gives a root (batch, interval, interval) of its covariance instead, for normals (batch, row, interval).
     """
+    return white @ amplitudes if white.ndim == 3 else _from_waves(amplitudes, white, length)
+
+
+def _from_waves(amplitudes: Tensor, white: Tensor, length: int) -> Tensor:
     return torch.fft.irfft(torch.view_as_complex(white.mul_(amplitudes)), norm="forward").narrow(-1, 0, length)
 
 
 def draw_noise(noise: Noise, values: Tensor, replicates: int, length: int, generator: torch.Generator) -> Tensor:
     """Exact draws in float64: values (..., variable) -> (..., replicates, length)."""
-    spectrum = embedding_spectrum(noise, values.double(), noise.reach(length)).clamp(min=0)
+    spectrum = embedding_spectrum(noise, values.double(), noise.reach(length))
+    if noise.derived and not spectrum.min() > -JITTER:
+        white = spectrum.new_empty(*values.shape[:-1], replicates, length).normal_(generator=generator)
+        return white @ dense_root(noise, values.double(), length).mT
     variances = wave_variances(spectrum.shape[-1], spectrum.device)
     white = spectrum.new_empty(*values.shape[:-1], replicates, *variances.shape).normal_(generator=generator)
-    return colour((spectrum[..., None, :, None] * variances).sqrt(), white, length)
+    return _from_waves((spectrum.clamp(min=0)[..., None, :, None] * variances).sqrt(), white, length)
+
+
+def dense_root(noise: Noise, values: Tensor, length: int) -> Tensor:
+    """The Cholesky factor (..., interval, interval), for noise that no quicker form serves."""
+    if length > LONGEST_DENSE:
+        raise noise.too_long(length)
+    by_lag = autocovariance(noise, values, length)
+    return torch.linalg.cholesky_ex(toeplitz(torch.cat([by_lag[..., :1] + JITTER, by_lag[..., 1:]], -1))).L

@@ -18,9 +18,9 @@ from torch.fft import irfft
 from frap_torch.model.covariance.bands import TERMS, band_knots, hat_functions
 from frap_torch.model.covariance.circulant import parseval_weights, spectrum_of
 from frap_torch.model.covariance.series import PRECISE_TERMS, as_series
-from frap_torch.model.noise.family import Sampled, autocovariance
+from frap_torch.model.noise.family import LONGEST_DENSE, Sampled, autocovariance, toeplitz
 
-LONGEST = 400  # intervals. The work grows as their cube
+LONGEST = LONGEST_DENSE
 FLOOR = 1e-3  # of the spectrum
 SLOW_WAVES = 16  # the frequencies at which the ends of a series matter
 
@@ -42,6 +42,7 @@ class Dense:
 
     def __init__(self, noise: Sampled, length: int, dtype: torch.dtype, device: torch.device) -> None:
         knots, self._dtype = band_knots(length), dtype
+        self._factoring = torch.float64 if noise.noise.derived else dtype  # such noise may be nearly singular
         at = torch.from_numpy(knots).to(device)
 
         def by_lag(values: Tensor) -> Tensor:
@@ -59,11 +60,9 @@ class Dense:
 
     def root(self, by_lag: Tensor) -> Tensor:
         """L (batch, interval, interval), or NaN if there is none."""
-        by_lag = by_lag[:, :-1].to(self._dtype)
-        both_ways = torch.cat([by_lag[:, 1:].flip(1), by_lag], 1)
-        root, failed = torch.linalg.cholesky_ex(both_ways.unfold(1, by_lag.shape[1], 1).flip(1).mT)
+        root, failed = torch.linalg.cholesky_ex(toeplitz(by_lag[:, :-1].to(self._factoring)).mT)
         root[:, :1, :1].masked_fill_(failed.view(-1, 1, 1) != 0, math.nan)
-        return root
+        return root.to(self._dtype)
 
     def factor(self, position: Tensor) -> Factor:
         """At position (batch, parameter)."""

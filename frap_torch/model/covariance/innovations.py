@@ -15,6 +15,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from frap_torch.base.errors import FrapError
+from frap_torch.model.covariance.circulant import dense_root
 from frap_torch.model.noise.family import Noise, StateSpace, autocovariance
 
 
@@ -35,14 +37,34 @@ def innovation_blocks(noise: Noise, values: Tensor, length: int, size: int) -> I
         empty = within[..., :0]
         yield Innovations(empty, torch.linalg.cholesky_ex(within).L, empty[:, 0], empty.mT)
         return
+    try:
+        space = noise.state_space(values, length)
+    except FrapError:
+        yield from _dense_blocks(dense_root(noise, values, length), size)
+        return
     explained = None  # covariance of the state
-    for readout, forward, decay in _generators(noise.state_space(values, length), length, steps):
+    for readout, forward, decay in _generators(space, length, steps):
         explained = decay.new_zeros(*decay.shape, decay.shape[-1]) if explained is None else explained
         seen = readout @ explained
         factor = torch.linalg.cholesky_ex(within - seen @ readout.mT).L
         gain = torch.linalg.solve_triangular(factor, forward - seen * decay[:, None, :], upper=False).mT
         yield Innovations(readout, factor, decay, gain)
         explained = torch.baddbmm(explained * decay[:, :, None] * decay[:, None, :], gain, gain.mT)
+
+
+def _dense_blocks(root: Tensor, size: int) -> Iterator[Innovations]:
+    """The state is what the past says of every interval. The last block is filled up with white noise."""
+    batch, length, extra = *root.shape[:2], -root.shape[1] % size
+    identity = torch.eye(length + extra, dtype=root.dtype, device=root.device)
+    root = pad(root, (0, extra, 0, extra)) + identity * (identity.diagonal().cumsum(0) > length)
+    for first in range(0, length, size):
+        own = slice(first, first + size)
+        yield Innovations(
+            identity[own].expand(batch, -1, -1),
+            root[:, own, own],
+            torch.ones_like(root[0, 0]).expand(batch, -1),
+            root[..., own],
+        )
 
 
 def _generators(space: StateSpace, length: int, steps: Tensor) -> Iterator[tuple[Tensor, Tensor, Tensor]]:

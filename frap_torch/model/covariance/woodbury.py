@@ -31,6 +31,7 @@ from frap_torch.model.covariance.interface import Covariance, Covariances
 from frap_torch.model.covariance.series import PRECISE_TERMS, as_series
 from frap_torch.model.noise.family import POSITION_LIMIT, Sampled, autocovariance
 
+FOLDS = 6  # the lags, in windows, from which a derived family gets its circulant
 MEMBERS = 192  # of the family, from which the bases are found
 RANK_TOLERANCE = {torch.float32: 1e-5, torch.float64: 1e-7}  # relative to a member's smallest eigenvalue
 
@@ -50,16 +51,32 @@ def fourier_cycles(length: int) -> Tensor:
     return cycles
 
 
+def folded_density(by_lag: Tensor) -> Tensor:
+    """The eigenvalues of C from the correlation alone, over `FOLDS` windows.
+
+    Wrapped round the circle, it differs from Sigma by its tails. They are faded out smoothly, which keeps that
+    difference of low rank.
+    """
+    fading = torch.arange(by_lag.shape[-1], dtype=by_lag.dtype, device=by_lag.device).mul_(FOLDS / by_lag.shape[-1])
+    wrapped = (by_lag * torch.special.ndtr(FOLDS - 2 * fading)).unflatten(-1, (FOLDS, -1)).sum(-2)
+    density = 2 * rfft(wrapped).real - by_lag[:, :1]
+    return torch.cat([density[:, :2].amax(1, keepdim=True), density[:, 1:]], 1)
+
+
 @lru_cache(maxsize=4)
 def find_bases(noise: Sampled, length: int, dtype: torch.dtype) -> Bases:
     """By random probing, at members that are spread over all positions and most densely near zero."""
     generator, count = torch.Generator("cpu").manual_seed(0), len(noise.noise.parameters)
     spread = torch.rand(MEMBERS, count, generator=generator, dtype=torch.float64, device="cpu") * 2 - 1
     values = noise.noise.constrain(POSITION_LIMIT * torch.sinh(2 * spread) / math.sinh(2))
-    density = noise.spectral_density(values, fourier_cycles(length))
+    if noise.noise.derived:
+        values = values[autocovariance(noise, values, 2 * length).isfinite().all(1)]
+        density = torch.cat([folded_density(autocovariance(noise, one, FOLDS * length)) for one in values.split(8)])
+    else:
+        density = noise.spectral_density(values, fourier_cycles(length))
     smallest = spectrum_of(autocovariance(noise, values, embedding_size(noise.reach(length)) // 2 + 1)).amin(1, True)
     differences = (autocovariance(noise, values, length) - irfft(density, length)) / smallest.clamp(min=0.01)
-    probes = torch.randn(MEMBERS, length, generator=generator, dtype=torch.float64, device="cpu")
+    probes = torch.randn(len(values), length, generator=generator, dtype=torch.float64, device="cpu")
     images = _toeplitz_product(differences, probes) / math.sqrt(length)
     tolerance = RANK_TOLERANCE[dtype]
     halves = [_span(images + sign * images.flip(1), tolerance) for sign in (1, -1)]
@@ -153,8 +170,12 @@ class Woodbury(Covariances):
 
     def _linear_parts(self, values: Tensor) -> Tensor:
         """End to end: Sigma - C in the basis `rows`, the eigenvalues of C, and those of Sigma's embedding."""
-        by_lag = self._noise.correlation(values, self._lags)
-        density = self._noise.spectral_density(values, self._cycles)
+        if self._noise.noise.derived:
+            by_lag = autocovariance(self._noise, values, FOLDS * self._length)
+            by_lag, density = by_lag[:, : len(self._lags)], folded_density(by_lag)
+        else:
+            by_lag = self._noise.correlation(values, self._lags)
+            density = self._noise.spectral_density(values, self._cycles)
         difference = by_lag[:, : self._length] - irfft(density, self._length)
         return torch.cat([difference @ self._rows, density, spectrum_of(by_lag)], 1)
 
@@ -171,6 +192,8 @@ class Woodbury(Covariances):
         core = core.view(batch, 2 * rank, 2 * rank)
         logdet = factor.diagonal(dim1=2, dim2=3).abs().log_().sum((1, 2)).addmv_(density.log(), self._counts)
         floor = spectrum.amin(-1, keepdim=True)
+        if self._noise.noise.derived:  # where the embedding is no covariance, a proposal must be rejected
+            logdet.masked_fill_(floor[:, 0] <= 0, math.nan)
         inverse = torch.stack([inverse, inverse], -1).view(batch, 1, -1)
         return WoodburyCovariance(
             white_sd=floor.sqrt().to(dtype).view(batch, 1, 1),

@@ -25,12 +25,16 @@ from torch.nn.functional import logsigmoid
 from frap_torch.base.errors import FrapError
 
 POSITION_LIMIT = 8.0  # the sampler covers |position| < 8, which is 0.00034 < H < 0.99966
-Memory = Literal["none", "short", "long"]
+LONGEST_DENSE = 400  # intervals, for dense matrices. The work grows as their cube
+Memory = Literal["none", "short", "long", "unknown"]
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One number in (lower, upper). Its position is its logit on that range or, without an upper end, its log."""
+    """One number in (lower, upper). Its position is its logit on that range.
+
+    Without an upper end it is the log, and without either end the inverse hyperbolic sine.
+    """
 
     name: str
     lower: float = 0.0
@@ -42,19 +46,21 @@ class Parameter:
     def constrain(self, position: Tensor) -> Tensor:
         """The value at a position."""
         if math.isinf(self.upper):
-            return self.lower + position.exp()
+            return position.sinh() if math.isinf(self.lower) else self.lower + position.exp()
         share = torch.sigmoid(position)
         return share if (self.lower, self.upper) == (0, 1) else self.lower + (self.upper - self.lower) * share
 
     def unconstrain(self, value: Tensor) -> Tensor:
         """The position of a value."""
+        if math.isinf(self.lower):
+            return value.asinh()
         above = value - self.lower
         return above.log() if math.isinf(self.upper) else (above / (self.upper - self.lower)).logit()
 
     def log_jacobian(self, position: Tensor) -> Tensor:
         """log(d value / d position)."""
         if math.isinf(self.upper):
-            return position
+            return position.cosh().log() if math.isinf(self.lower) else position
         return math.log(self.upper - self.lower) + logsigmoid(position) + logsigmoid(-position)
 
     def default_prior(self, one: Tensor) -> Distribution:
@@ -104,7 +110,9 @@ class Noise(ABC):
     focus_layer: ClassVar[str] = ""  # the layer that the focus describes, if that is not the whole noise
     memory: ClassVar[Memory]  # the longest that a member can have
     parameters: ClassVar[tuple[Parameter, ...]] = ()
-    focus: ClassVar[Parameter | None] = None  # the parameter that summaries lead with; at its centre it adds no memory
+    focus: ClassVar[Parameter | None] = None  # the parameter that summaries lead with
+    centre_is_white: ClassVar[bool] = True  # whether the focus adds no memory at its centre
+    derived: ClassVar[bool] = False  # whether it has a correlation alone, for which quick forms may not hold
     compared: ClassVar[bool] = False  # whether `compare_noise` fits it
     defaults: ClassVar[dict[str, float]] = {}  # for the variables that a user who gives values may leave out
     one_replicate: ClassVar[str] = ""  # what a single replicate cannot tell apart
@@ -127,7 +135,7 @@ class Noise(ABC):
     @classmethod
     def parts(cls) -> tuple[Part, ...]:
         """The members of which every other is the weighted sum, if there are such. They only make it quicker."""
-        return (Part({}, cls.parameters[0]),) if len(cls.parameters) == 1 else ()
+        return (Part({}, cls.parameters[0]),) if len(cls.parameters) == 1 and not cls.derived else ()
 
     @classmethod
     def variables(cls) -> tuple[str, ...]:
@@ -166,6 +174,17 @@ class Noise(ABC):
         """How many lags a circulant embedding of `length` intervals must hold to be a covariance."""
         return length
 
+    def check_members(self, values: Tensor, *, to_fit: bool) -> None:  # noqa: B027
+        """Refuse values (member, variable) that a prior allows and the formulas do not. Most families have none."""
+
+    def too_long(self, length: int) -> FrapError:
+        """The error for a derived form that does not hold."""
+        return FrapError(
+            f"No quick form of {self.label} is accurate over {length:,} intervals, and dense matrices serve up to "
+            f"{LONGEST_DENSE}. Use longer intervals or shorter replicates, or priors that keep to rougher noise which "
+            "does not oscillate."
+        )
+
 
 def check_range(parameter: Parameter, value: Tensor, edge: float) -> None:
     """Raise unless every value lies inside the parameter's range, by at least `edge`."""
@@ -202,3 +221,8 @@ class Sampled:
 def autocovariance(noise: Noise | Sampled, values: Tensor, length: int) -> Tensor:
     """The correlation at lags 0..length-1: (..., variable) -> (..., length)."""
     return noise.correlation(values, torch.arange(length, dtype=values.dtype, device=values.device))
+
+
+def toeplitz(by_lag: Tensor) -> Tensor:
+    """The covariance matrix: (..., lag) -> (..., interval, interval)."""
+    return torch.cat([by_lag[..., 1:].flip(-1), by_lag], -1).unfold(-1, by_lag.shape[-1], 1).flip(-2)

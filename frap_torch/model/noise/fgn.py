@@ -25,6 +25,27 @@ def _hurwitz_zeta(power: Tensor, offset: Tensor, summed: int = 10) -> Tensor:
     return terms.sum(-2).addcmul_(terms[..., -1, :], tail)
 
 
+def rate_rule(hurst: Tensor, length: float, step: float = RATE_STEP) -> tuple[Tensor, Tensor]:
+    """Masses and nodes (batch, node) for the measure r^(1 - 2H) dr / Gamma(2 - 2H) on decay rates r.
+
+    It is the trapezoid rule in log r, which converges exponentially.
+    """
+    count, power = math.ceil(math.log(FASTEST_RATE * length / SLOWEST_DECAY) / step), 2 - 2 * hurst
+    grid = FASTEST_RATE * torch.exp(-step * torch.arange(count + 1, dtype=hurst.dtype, device=hurst.device))
+    masses = step * torch.exp(power * grid.log() - torch.lgamma(power))
+    rates = grid.expand_as(masses).clone()
+    # The last node stands for itself and all slower ones: it takes their total mass and their mean rate.
+    masses[:, -1:] /= -torch.expm1(-step * power)
+    rates[:, -1:] *= torch.expm1(-step * power) / torch.expm1(-step * (power + 1))
+    return masses, rates
+
+
+def decays(weights: Tensor, rates: Tensor, lag_one: Tensor) -> StateSpace:
+    """The terms of `rate_rule`, by their weights at lag 1. Faster rates reach that lag only, and make up the rest."""
+    rest = lag_one - weights.sum(-1, keepdim=True)
+    return StateSpace(torch.cat([rest, weights], -1), torch.cat([torch.zeros_like(rest), torch.exp(-rates)], -1))
+
+
 class FractionalNoise(Noise):
     """The noise of the paper."""
 
@@ -46,19 +67,7 @@ class FractionalNoise(Noise):
         return constant * torch.sin(math.pi * cycles) ** 2 * aliases
 
     def state_space(self, values: Tensor, length: int) -> StateSpace:
-        """The trapezoid rule, which converges exponentially, on an integral over decay rates:
-
-        gamma(k) = H (2H - 1) / Gamma(2 - 2H) int r^(1 - 2H) exp(-r k) (sinh(r / 2) / (r / 2))^2 dr.
-        """
-        h, count = values, math.ceil(math.log(FASTEST_RATE * length / SLOWEST_DECAY) / RATE_STEP)
-        grid = FASTEST_RATE * torch.exp(-RATE_STEP * torch.arange(count + 1, dtype=h.dtype, device=h.device))
-        power = 2 - 2 * h
-        mass = RATE_STEP * h * (2 * h - 1) * torch.exp(power * grid.log() - torch.lgamma(power))
-        rates = grid.expand_as(mass).clone()
-        # The last node stands for itself and all slower ones: it takes their total mass and their mean rate.
-        mass[:, -1:] /= -torch.expm1(-RATE_STEP * power)
-        rates[:, -1:] *= torch.expm1(-RATE_STEP * power) / torch.expm1(-RATE_STEP * (power + 1))
-        weights = mass * (torch.expm1(-rates) / rates) ** 2
-        # Rates above the grid reach lag 1 only.
-        rest = 2 ** (2 * h - 1) - 1 - weights.sum(-1, keepdim=True)
-        return StateSpace(torch.cat([rest, weights], -1), torch.cat([torch.zeros_like(rest), torch.exp(-rates)], -1))
+        """gamma(k) = H (2H - 1) / Gamma(2 - 2H) int r^(1 - 2H) exp(-r k) (sinh(r / 2) / (r / 2))^2 dr."""
+        masses, rates = rate_rule(values, length)
+        weights = values * (2 * values - 1) * masses * (torch.expm1(-rates) / rates) ** 2
+        return decays(weights, rates, 2 ** (2 * values - 1) - 1)

@@ -6,8 +6,9 @@ import pytest
 import torch
 
 import frap_torch as ft
-from frap_torch.model.noise import NOISES
+from frap_torch.model.noise import NOISES, all_parameters
 from frap_torch.model.noise.family import Noise, Parameter, StateSpace
+from frap_torch.problem.priors import mean_scales
 from tests.support.noise_contract import NoiseContract
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
@@ -61,9 +62,5 @@ def test_it_simulates_fits_scores_and_reports(monkeypatch, frap, tmp_path):
     assert f"p = {summary.loc['persistence', 'mean']:.2f}" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.parametrize("name", ["hurst", "season_sd"])
-def test_a_parameter_may_not_take_the_name_of_another(monkeypatch, name):
-    clashing = type("Clashing", (NOISES["ar1"],), {"parameters": (Parameter(name, upper=5.0),)})
-    monkeypatch.setitem(NOISES, "clashing", clashing)
-    with pytest.raises(TypeError, match="Rename it"):
-        ft.Priors()
+def test_no_parameter_has_the_name_of_a_scale_of_the_mean():
+    assert not set(all_parameters()) & set(mean_scales())
