@@ -106,7 +106,8 @@ class Table:
 
     def named_like(self, pattern: str, role: str) -> bool:
         """Whether a format's pattern fits the name of a role's column."""
-        return bool(pattern and re.fullmatch(pattern, self.name(role).casefold()))
+        name = self.name(role).casefold()
+        return bool(pattern) and any(re.fullmatch(pattern, each) for each in (name, re.sub(r"\b[ .]\b", "_", name)))
 
     def ends(self, roles: Iterable[str], options: Options) -> bool:
         """Whether the stamps mark the end of the time that these columns' values cover."""

@@ -93,7 +93,7 @@ def _detect_separator(sample: str, options: Options) -> str:
     """The separator that reveals most column names, or else splits most rows. Commas may be decimal: they come last."""
     if stated := re.match(r'"?sep=([,;\t|])', sample):
         return stated[1]
-    lines = [line for line in sample.splitlines()[:HEAD_ROWS] if line.strip() and not line.startswith("#")]
+    lines = [line.rstrip(" ") for line in sample.splitlines()[:HEAD_ROWS] if line.strip() and not line.startswith("#")]
     present = [mark for mark in "\t;|," if mark in sample]
 
     for line in re.findall(r"(?m)^#.*", sample[: 1 << 15]) if "#" in sample else ():  # a header may be a comment

@@ -55,6 +55,7 @@ def _timing(header: Header, options: Options) -> dict[str, int]:
     stamped = [
         at for at in _file_columns(header, options) if any(find_stamp(base_name(cell)) for cell in header.cells(at))
     ]
+    stamped = stamped if header.sample or "file" in known else _file_columns(header, options)
     file = {"file": stamped[0]} if stamped else {}
     if file and times.keys() == {"time"} and "time" not in options.columns and _are_offsets(header, times | file):
         return {"offset": times["time"]} | file

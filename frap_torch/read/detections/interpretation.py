@@ -11,7 +11,7 @@ import pandas as pd
 
 from frap_torch.base.errors import FrapError
 from frap_torch.read.account import Account
-from frap_torch.read.cells import MISSING, durations, is_missing, seconds, table_mark
+from frap_torch.read.cells import MISSING, durations, seconds, table_mark
 from frap_torch.read.detections.audio import omits_silence
 from frap_torch.read.detections.confidence import reviewed
 from frap_torch.read.detections.sites import coordinates, recording_sites, row_sites, stamps_of
@@ -81,7 +81,7 @@ def interpret(table: Table, source: str, options: Options, account: Account) -> 
     table, silent = _with_recordings(one_species_a_row(one_level(table, account)), options)
     if not len(table):
         raise FrapError(f"{source} has a header but no rows of data. Export it again.")
-    table, silent = _dated(table, silent, options, account)
+    table, silent = _dated(table, silent, account)
     column = table.columns["time"] if "time" in table.columns else table.columns["file"]
     times, dates_alone = _times(table, column, options, account)
     zone = options.timezone or column_zone(table) or times.zone
@@ -136,10 +136,12 @@ def interpret(table: Table, source: str, options: Options, account: Account) -> 
     )
 
 
-def _dated(table: Table, silent: np.ndarray, options: Options, account: Account) -> tuple[Table, np.ndarray]:
+def _dated(table: Table, silent: np.ndarray, account: Account) -> tuple[Table, np.ndarray]:
     """Without the rows that have neither a date nor a time, as of pictures that lost theirs."""
     columns = [table.columns[role] for role in ("date", "time") if role in table.columns]
-    undated = np.all([is_missing(column, options) for column in columns], axis=0)
+    undated = np.all(
+        [each.mark(len(text) < 5 and text.casefold() in MISSING for text in each.texts) for each in columns], axis=0
+    )
     if not undated.any() or undated.all():
         return table, silent
     doubt = f"Left out {{}} without a date, the first at {columns[0].locate(int(undated.argmax()))}."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -22,15 +21,12 @@ from frap_torch.read.names import key, listing
 from frap_torch.read.options import Options
 from frap_torch.read.source import Source, name_of, unfold
 from frap_torch.read.table import Column, Table, headed, read_table, stack
-from frap_torch.read.text.header import Header
+from frap_torch.read.text.header import Header, deployment_dates
 from frap_torch.read.time.binning import Periods
 from frap_torch.read.time.clock import Clock
 from frap_torch.read.time.outliers import check_lengths, far_dates
 from frap_torch.read.time.parsing import beside_dates, find_stamp, has_clock, parse_times, times_of
 from frap_torch.read.units import DAY, HOUR
-
-_DATE_OF = "({0})(date|time)|(date|time)(of)?({0})"  # as in Camera.Deployment.Begin.Date
-_EDGES = ("start|begin|setup|deployed|deployment", "end|stop|retrieval|retrieved|collection|collected")
 
 
 @dataclass(frozen=True)
@@ -128,10 +124,9 @@ def _file_labels(files: list[str]) -> dict[str, np.ndarray]:
 def _roles(header: Header, options: Options, sites: tuple[str, ...]) -> dict[str, int]:
     """`sites` names the detections' column of sites, which this table may have too."""
     known, keys = header.roles, [key(name) for name in header.names]
-    edges = [[at for at, name in enumerate(keys) if re.search(_DATE_OF.format(words), name)] for words in _EDGES]
-    if known.keys().isdisjoint({"time", "offset", "file"}) and all(len(found) == 1 for found in edges):
+    if known.keys().isdisjoint({"time", "offset", "file"}) and (edges := deployment_dates(keys)):
         header.format = DEPLOYMENTS
-        known |= {"time": edges[0][0], "end": edges[1][0]}
+        known |= edges
     for role, names in (("site", map(key, sites)), ("state", ("camerafunctioning", "camerafailuredetails"))):
         known |= next(({role: keys.index(name)} for name in names if name in keys), {})
     wanted = ("site", "recorder", "deployment", "file", "latitude", "longitude", "state", "from ", "to ")

@@ -202,7 +202,7 @@ LCD = Format(
     cells={span + name: (_unless_suspect, "") for span in ("hourly", "daily") for name in _LCD_VALUES}
     | {"hourlyprecipitation": (_of_whole_hour, "reporttype")},
     sparse=True,
-    ending="hourlyprecipitation",
+    ending="hourly_?precipitation( .*)?",
     standard_time=True,
 )
 

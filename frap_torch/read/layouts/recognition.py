@@ -33,7 +33,10 @@ def detect_layout(sheet: Sheet, header: Header, options: Options) -> str:
     if "offset" in roles and (named or "file" in roles):
         return "detections"
     timed = "time" in roles and options.given & _ONLY_DETECTIONS
-    if _has_run(header) and "value" not in roles and not _holds_amounts(header) and not timed:
+    # A matrix without a column of sites can serve site="all", but no other choice of sites.
+    sited = options.pool_sites or options.coordinates or (options.site and not options.all_sites)
+    wide = sited and "date" in roles and roles.isdisjoint({"series", "site", "recorder"})
+    if _has_run(header) and "value" not in roles and not (_holds_amounts(header) or timed or wide):
         return "matrix"
     dated = "date" in roles or _any_cell(header, "time", r"\d{5}(?![\d.]*s)|\d\D+\d+\D+\d{4}|\d{4}\D\d|\d/\d+/")
     if dated and (options.given & (_ONLY_DETECTIONS | {"interval"}) or _lists_moments(header, named)):

@@ -63,6 +63,14 @@ _BOOKKEEPING = re.compile(
 _DATE = re.compile(
     r"\d{1,4}[-/. ]+(?:\d\d?|[A-Za-z]{3,9})[-/. ]+\d{1,4}|[A-Za-z]{3,9}\.? \d\d?,? \d{4}|\d{4}:\d\d:\d\d \d"
 )
+# When a device was set up and fetched, such as `Camera.Deployment.Begin.Date` and `Date retrieved`.
+_EDGES = {
+    role: re.compile(f"({words})(date|time)|(date|time)(of)?({words})")
+    for role, words in (
+        ("time", "start|begin|setup|deploy(ed|ment)"),
+        ("end", "end|stop|retriev(al|ed)|collect(ion|ed)"),
+    )
+}
 _MEDIA = re.compile(r"\.(jpe?g|png|tiff?|gif|bmp|avi|mp4|mpe?g|m4v|mov|mkv|wmv|asf|wav|flac|mp3)$", re.IGNORECASE)
 _EPOCH, SERIAL_EPOCH = date(1970, 1, 1), 25569  # and that day in a spreadsheet
 
@@ -169,6 +177,12 @@ def role_of(name: str) -> str | None:
     return ("date" if zoned[1] == "date" else "time") if (zoned := _ZONED.fullmatch(key(name))) else None
 
 
+def deployment_dates(keys: Sequence[str]) -> dict[str, int]:
+    """The positions of a start and an end, if just one name tells of each."""
+    found = {role: [at for at, name in enumerate(keys) if words.search(name)] for role, words in _EDGES.items()}
+    return {role: at[0] for role, at in found.items()} if all(len(at) == 1 for at in found.values()) else {}
+
+
 def roles_among(row: Sequence[str], options: Options) -> set[str]:
     """Those that a row would name if it were the header."""
     tool = recognise(set(map(key, row)), options.format)
@@ -182,6 +196,7 @@ def count_known(row: Sequence[str], options: Options) -> int:
     asked = {key(name) for names in options.columns.values() for name in names}
     general = {role for name in keys - asked if name[:1].isalpha() and (role := role_of(name))} - _INCIDENTAL
     named = max((count_columns(tool, list(keys)) for tool in forced(options.format)), default=0)
+    named += not general and bool(deployment_dates([name for name in keys if name.isalpha()]))
     return len(general) + len(keys & asked) + 3 * (recognise(keys) is not PLAIN) + named
 
 

@@ -150,3 +150,10 @@ def test_likely_codes_for_missing_are_doubted(read, code):
 def test_wrong_daily_series(read, rows, message):
     with pytest.raises(FrapError, match=message):
         read(f"date,rain\n{rows}\n")
+
+
+@pytest.mark.parametrize("choice", [{"pool_sites": True}, {"site": ["g1", "g2"]}, {"site": "all", "layout": "daily"}])
+def test_numbered_gauges_beside_dates_are_sites_and_no_matrix(read, choice):
+    events = read("date,g1,g2,g3\n2021-01-01,0,1,1\n2021-01-02,1,1,0\n", whole_record=True, **choice)
+    assert list(events.site.values[:2]) == ["g1", "g2"]
+    assert events.values.reshape(-1, 2)[:2].tolist() == [[0, 1], [1, 1]]
