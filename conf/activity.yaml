@@ -2,8 +2,10 @@ defaults:
   - data: default
   - predictors
   - fitting
-  - reporting@report: default
+  - reporting/default@report
   - _self_
+  - sampler: null
+  - reporting@report: null
 
 method: fast
 season: auto

@@ -15,8 +15,6 @@ hydra:
   callbacks:
     guard:
       _target_: frap_torch.cli.folders.sweep_record.Guard
-    plan:
-      _target_: frap_torch.cli.sweeps.planning.Plan
   job:
     name: frap
     chdir: false

@@ -4,6 +4,7 @@ defaults:
   - fitting
   - reporting@report: default
   - _self_
+  - sampler: null
 
 noise: fgn
 memory: true            # Scan for long memory first, and also fit layered noise.

@@ -1,8 +1,9 @@
 # What every task that samples shares. docs/reference.md explains each option.
+# Each of them lists `sampler: null` after its own values, so that the file in `sampler=NAME` changes those too.
 defaults:
   - command
   - priors: default
-  - sampler: default
+  - sampler/default
   - _self_
 
 method: exact

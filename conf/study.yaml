@@ -2,6 +2,7 @@ defaults:
   - fitting
   - function: f1        # The true trend; function._target_=module.name gives your own.
   - _self_
+  - sampler: null
   - experiment: null    # A whole sweep.
 
 # The truth

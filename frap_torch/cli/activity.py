@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import logging
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from frap_torch.analysis.memory.assessment import Assessor, Unplanned
 from frap_torch.cli.config.inputs import inputs_from
 from frap_torch.cli.config.options import execution_from, output_folder, plain, priors_from, settings_from
+from frap_torch.cli.config.resolving import as_config
 from frap_torch.cli.fit import known_scan, outputs_of, say_how_long
 from frap_torch.cli.folders.origins import origin_of
 from frap_torch.cli.folders.preparing import check_outputs, is_fresh, prepared
@@ -22,7 +23,7 @@ log = logging.getLogger("frap_torch")
 
 def run(cfg: DictConfig) -> None:
     """Scan each series, fit those that have enough events with layered noise, and write the tables and the report."""
-    out, cfg = output_folder(cfg), OmegaConf.create(plain(cfg) | {"memory": True})
+    out, cfg = output_folder(cfg), as_config(plain(cfg) | {"memory": True})
     check_outputs(out, outputs_of(out, [out], cfg, None), is_fresh(cfg))  # before a large file is read
     inputs, execution = inputs_from(cfg), execution_from(cfg, out / CHECKPOINT)
     assessor, origin = (

@@ -7,6 +7,7 @@ import sys
 
 from frap_torch.base.errors import did_you_mean
 from frap_torch.base.version import __version__
+from frap_torch.cli.parsing.streams import outlive_readers
 
 TASKS = {
     "activity": "scan and fit a season in a minute or two: curves by date, time and site",
@@ -18,7 +19,7 @@ TASKS = {
     "report": "write the summary and the report again from a saved fit",
     "simulate": "draw events from the model",
     "study": "run simulation studies",
-    "collect": "gather a study's folder into tables",
+    "collect": "gather the folders of a study or a sweep into tables",
     "gpu": "check a GPU against the CPU, and time both",
 }
 USAGE = """usage: frap TASK [key=value ...]
@@ -40,6 +41,7 @@ examples:
 
 def main() -> None:
     """Run `frap` with the process's arguments."""
+    outlive_readers()
     task, *arguments = sys.argv[1:] or ["--help"]
     if task in ("-h", "--help", "help"):
         print(USAGE.format(tasks="\n".join(f"  {name:10}{text}" for name, text in TASKS.items())), end="")

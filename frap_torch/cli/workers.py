@@ -22,6 +22,7 @@ from types import FrameType
 from filelock import BaseFileLock, FileLock, Timeout
 
 from frap_torch.base.errors import FrapError
+from frap_torch.cli.parsing.streams import outlive_readers
 
 PLACES = "FRAP_GPU_PLACES"  # an environment variable, which the workers inherit
 SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, name))
@@ -60,6 +61,7 @@ class SweepProcess:
 
     def __init__(self) -> None:
         self._busy = self._stopped = False
+        outlive_readers()
         for number in SIGNALS:
             signal.signal(number, self._stop)
         threading.Thread(target=self._follow, args=(os.getppid(),), daemon=True).start()

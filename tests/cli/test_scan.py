@@ -117,15 +117,3 @@ def test_frap_fit_finds_long_memory_and_says_so_before_it_samples(frap, tmp_path
     assert set(seen) == {"long"}
     assert output.index("Yes, this is long memory.") < output.index("The fits will take") < output.index("Sampling")
     assert pd.read_csv(tmp_path / "results" / "memory.csv")["verdict"].item() == "long"
-
-
-def test_a_sweeps_folders_show_what_differs_among_many_settings(frap, tmp_path, small):
-    many = [small, "data.series=owl", "data.orientation=null", "data.encoding=utf-8", "report.html=false", "seed=1,2"]
-    assert frap("scan", "-m", *many)[0] == 0
-    first, second = sorted((tmp_path / "results").glob("*/"))
-    for folder, seed in ((first, 1), (second, 2)):
-        assert folder.name[:-9] == f"encoding-utf-8_orientation-null_path-events.csv_series-owl_html-False_seed-{seed}"
-    released = "data.encoding-utf-8_data.orientation-null_data.path-events.csv-_data.series-owl_"
-    first.rename(first.with_name(released + first.name[-9:]))
-    assert frap("scan", "-m", *many, "progress=false")[0] == 0
-    assert len(list((tmp_path / "results").glob("*/"))) == 2

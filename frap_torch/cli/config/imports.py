@@ -1,9 +1,12 @@
-"""`imports`: the user's own modules, which may register a noise or a format."""
+"""Importing a task's module, and the user's own, which may register a noise or a format."""
 
 from __future__ import annotations
 
+import gc
 import sys
+from functools import cache
 from importlib import import_module
+from types import ModuleType
 
 from omegaconf import DictConfig, OmegaConf
 
@@ -30,3 +33,14 @@ def import_modules(cfg: DictConfig, folder: str) -> None:
                 f"imports names {name}, which could not be imported: {type(error).__name__}: {error}\n"
                 f'Mend that module. `python -c "import {name}"` shows where it fails.'
             ) from error
+
+
+@cache
+def load_task(task: str) -> ModuleType:
+    """The task's module. What its imports create lasts, and scanning that for garbage would cost seconds."""
+    gc.disable()
+    try:
+        return import_module(f"frap_torch.cli.{task}")
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import logging
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from hydra.core.hydra_config import HydraConfig
 from hydra.errors import InstantiationException
-from hydra.types import RunMode
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
@@ -96,8 +92,8 @@ def execution_from(cfg: DictConfig, checkpoint: Path | None = None) -> Execution
     return Execution(**{key: cfg[key] for key in declared(Execution) if key in cfg}, checkpoint=checkpoint)
 
 
-def base_folder(cfg: DictConfig) -> Path:
-    """`out`, checked."""
+def output_folder(cfg: DictConfig) -> Path:
+    """`out`, checked. A job of a sweep is given its own folder as `out`, unless it is a study's cell."""
     if cfg.out is None or cfg.out == "":
         raise FrapError("out is empty. Name a folder for the results, such as out=results.")
     out = user_path(str(cfg.out))
@@ -106,21 +102,4 @@ def base_folder(cfg: DictConfig) -> Path:
     return out
 
 
-def output_folder(cfg: DictConfig) -> Path:
-    """`out`, or in a sweep a folder inside it that is named after the job's overrides and not after its number."""
-    out, hydra = base_folder(cfg), HydraConfig.get()
-    if hydra.mode != RunMode.MULTIRUN:
-        return out
-    ignored = ("out", "fresh", *(key for key in declared(Execution) if key != "device"))  # they change no result
-    overrides = sorted(one for one in hydra.overrides.task if one.partition("=")[0] not in ignored)
-    mark = hashlib.sha256(repr(overrides).encode()).hexdigest()[:8]
-    parts = [re.sub(r"=.*[/\\]", "=", override) for override in overrides]
-    name = _as_name(parts)
-    if len(name) <= 80 or (out / f"{name[:80]}_{mark}").exists():  # earlier releases cut every name there
-        return out / f"{name[:80]}_{mark}"
-    name = _as_name([re.sub(r"^[^=]*\.|['\"]", "", part)[:60] for part in parts])  # each key without its section
-    return out / f"{name.encode()[:200].decode(errors='ignore')}_{mark}"
-
-
-def _as_name(parts: list[str]) -> str:
-    return re.sub(r"[^\w.-]+", "-", "_".join(parts))
+base_folder = output_folder

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from typing import Any
 
 from hydra import compose
 from omegaconf import DictConfig
@@ -18,22 +19,22 @@ def _default_config(task: str) -> DictConfig:
     return compose(task)
 
 
-def check_keys(cfg: DictConfig, task: str) -> None:
+def check_keys(cfg: dict[str, Any], task: str) -> None:
     """Raise unless the config has the keys of the task's default one."""
     default = _default_config(task)
     _compare(cfg, default, "", task)
     for section in SECTIONS:
         if section in default:
-            if not isinstance(cfg[section], DictConfig):
+            if not isinstance(cfg[section], dict):
                 example = f"{section}.{next(iter(default[section]))}"
                 raise FrapError(f"{section} is a group of settings. Change one of them, such as {example}=VALUE.")
             _compare(cfg[section], default[section], f"{section}.", task)
 
 
-def _compare(given: DictConfig, known: DictConfig, prefix: str, task: str) -> None:
-    if added := set(given) - set(known):
+def _compare(given: dict[str, Any], known: DictConfig, prefix: str, task: str) -> None:
+    if added := set(given) - set(map(str, known)):
         raise FrapError(unknown_key(f"{prefix}{added.pop()!s}", task))
-    if removed := set(known) - set(given):
+    if removed := set(map(str, known)) - set(given):
         raise FrapError(f"{prefix}{removed.pop()!s} cannot be removed. {settings_hint(task)}")
 
 

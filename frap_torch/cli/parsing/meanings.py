@@ -16,7 +16,7 @@ from frap_torch.cli.parsing.arguments import CONF, PACKAGE
 _FITS, _READER = "frap_torch.problem.settings", "frap_torch.read.options"
 _DECLARED_IN = {"": _FITS, "sampler": _FITS, "data": _READER, "covariates": _READER}  # by section
 _OUT = "The folder for the results."
-_LINE = re.compile(r"( *)(?:- )?([\w@]+)(:)? *(.*?) *(?:# (.*))?")
+_LINE = re.compile(r"( *)(?:- )?([\w@/]+)(:)? *(.*?) *(?:# (.*))?")
 
 
 class Setting(NamedTuple):
@@ -41,7 +41,7 @@ def _collect(config: str, prefix: str, found: dict[str, Setting]) -> None:
             continue
         indent, name, colon, value, comment = parts.groups("")
         section = section if indent else "" if value else name
-        if section == "hydra" or name.startswith(("_", "override")):
+        if section == "hydra" or name.startswith("override") or (name.startswith("_") and not comment):
             continue
         if section == "defaults" and indent:
             _include(name, value if colon else None, comment, found)
@@ -52,9 +52,10 @@ def _collect(config: str, prefix: str, found: dict[str, Setting]) -> None:
 
 def _include(name: str, choice: str | None, comment: str, found: dict[str, Setting]) -> None:
     """Another config, or one of a folder's. The choice among several is a setting too."""
-    if choice is None:
-        return _collect(name, "", found)
     folder, _, section = name.partition("@")
+    if choice is None:
+        section = section or folder.rpartition("/")[0]
+        return _collect(folder, f"{section}." if section else "", found)
     if len(choices := sorted(path.stem for path in (CONF / folder).glob("*.yaml"))) > 1:
         found[folder] = Setting(choice, f"{comment} One of: {', '.join(choices)}.".strip())
     if choice != "null":

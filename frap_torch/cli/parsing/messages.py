@@ -20,6 +20,15 @@ _TYPED = {"True": "true", "False": "false", "None": "null"}
 MAIN_KEYS = {"report": "fit", "collect": "study", "simulate": "out", "study": "out"}
 
 
+class Refusal(BaseException):
+    """Carries its cause past Hydra, which would add a line of its own or, in a callback, only warn and go on."""
+
+
+def reason(error: BaseException, task: str) -> str:
+    """Why a job failed, whatever the kind of error."""
+    return explain(error, task) if isinstance(error, EXPECTED) else f"{type(error).__name__}: {error}"
+
+
 def from_launcher(error: BaseException) -> bool:
     """Whether a launcher raised the error: a job was killed, or could not be submitted."""
     modules = [type(error).__module__]

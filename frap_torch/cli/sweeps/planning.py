@@ -1,76 +1,172 @@
-"""Checking the jobs of a sweep before any starts."""
+"""Hydra's basic sweeper, with a plan before the jobs and a count of their failures after them."""
 
 from __future__ import annotations
 
-import itertools
+import io
 import logging
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from hydra import compose
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper, BasicSweeperConf
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf
+from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn, env_override
+from hydra.plugins.sweeper import Sweeper
+from hydra.types import HydraContext, TaskFunction
+from omegaconf import DictConfig, OmegaConf, open_dict
 
 from frap_torch.base.errors import FrapError
-from frap_torch.cli.config.imports import import_modules
-from frap_torch.cli.config.options import base_folder
-from frap_torch.cli.folders.locks import claimed
-from frap_torch.cli.launch import Refusal
+from frap_torch.base.files import write_text
+from frap_torch.cli.config.imports import import_modules, load_task
+from frap_torch.cli.config.resolving import as_config, resolved
+from frap_torch.cli.folders.sweep_record import record_path
+from frap_torch.cli.parsing.arguments import for_hydra
 from frap_torch.cli.parsing.keys import check_keys
-from frap_torch.cli.study import cell_from
-from frap_torch.problem.identity import differences
-from frap_torch.study.store import CellFolder
+from frap_torch.cli.parsing.messages import EXPECTED, reason
+from frap_torch.cli.sweeps.jobs import Folders, job_of, register
 
 log = logging.getLogger("frap_torch")
 
-
-class Plan(Callback):
-    """Before a sweep starts, check all its cells and give each a folder, so that one that never runs is missed."""
-
-    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        if "function" not in config or not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
-            return  # other sweepers choose their jobs as they go
-        try:
-            plan(config)
-        except Exception as error:
-            raise Refusal from error
+MOST_NAMED = 10  # failures in the closing count
 
 
-def plan(config: DictConfig) -> None:
-    """Nothing is written unless every cell can run."""
-    records: dict[Path, dict[str, Any]] = {}
-    for overrides in sweep_jobs(config):
-        cfg = compose(config.hydra.job.config_name, overrides)
-        import_modules(cfg, config.hydra.runtime.cwd)
-        check_keys(cfg, config.hydra.job.config_name)
-        cell = cell_from(cfg)
-        path, record = base_folder(cfg) / cell.name, cell.record()
-        if difference := differences(records.setdefault(path, record), record):
-            raise FrapError(
-                f"Two cells of this sweep would share a folder: {difference}. "
-                "Tell them apart with tag, such as 'tag=${sampler.draws}'."
-            )
-        CellFolder(path).check(record)
-    for path, record in records.items():
-        if CellFolder(path).record() != record:
-            with claimed(path):
-                CellFolder(path).register(record)
-    log.info("The sweep has %d cells.", len(records))
+class PlanningSweeper(Sweeper):
+    """The plan composes each job's config in place of Hydra's own check that it can be composed."""
+
+    task: ClassVar[str]
+    as_swept: ClassVar[Mapping[str, str]]
+
+    def __init__(self, max_batch_size: int | None, params: object = None) -> None:
+        self._batch_size = max_batch_size
+
+    def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
+        self._config = config
+        self._launcher = Plugins.instance().instantiate_launcher(hydra_context, task_function, config)
+
+    def sweep(self, arguments: list[str]) -> None:
+        jobs = plan(self.task, self._config, sweep_jobs(self._config, self.as_swept))
+        if (path := record_path(self._config)) is not None:
+            write_text(path, OmegaConf.to_yaml(self._config))
+        returns: list[JobReturn] = []
+        for batch in BasicSweeper.split_overrides_to_chunks(jobs, self._batch_size):
+            returns += self._launcher.launch(batch, initial_job_idx=len(returns))
+        _count_failures(self.task, jobs, returns)
 
 
-def sweep_jobs(config: DictConfig) -> list[list[str]]:
-    """The overrides of each job, as Hydra's basic sweeper forms them."""
-    lines = [f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()]
-    typed = OmegaConf.to_container(config.hydra.overrides.task, resolve=False)
-    assert isinstance(typed, list)
+@contextmanager
+def planning(task: str, arguments: list[str]) -> Iterator[None]:
+    """Put the sweeper in the place of Hydra's, which takes a class of another name only from `hydra_plugins`.
+
+    A config can start a sweep without -m, and the commas in `arguments` then part values too.
+    """
+    typed = [one for one in arguments if not one.startswith(("-", "out="))]
+    PlanningSweeper.task = task
+    PlanningSweeper.as_swept = {for_hydra([one])[0]: for_hydra(["-m", one])[1] for one in typed}
+    classes = Plugins.instance().class_name_to_class
+    basic, classes[BasicSweeperConf._target_] = classes[BasicSweeperConf._target_], PlanningSweeper
+    try:
+        yield
+    finally:
+        classes[BasicSweeperConf._target_] = basic
+
+
+def sweep_jobs(config: DictConfig, as_swept: Mapping[str, str] = {}) -> list[list[str]]:
+    """The overrides of each job."""
+    params: Any = OmegaConf.to_container(config.hydra.sweeper, resolve=True)
+    typed: Any = OmegaConf.to_container(config.hydra.overrides.task)
+    lines = for_hydra(["-m", *(f"{key}={values}" for key, values in (params["params"] or {}).items())])[1:]
     parser = OverridesParser.create(GlobalHydra.instance().config_loader())
-    choices = {}
-    for override in parser.parse_overrides([*lines, *typed]):
-        key, swept = override.get_key_element(), override.is_sweep_override()
-        if swept and key == "experiment":
+    overrides = parser.parse_overrides([*lines, *(as_swept.get(one, one) for one in typed)])
+    for override in (one for one in overrides if one.is_sweep_override()):
+        if override.key_or_group == "experiment":
             raise FrapError("Each experiment is a sweep of its own. Run them one by one; they can share out.")
-        values = override.sweep_string_iterator() if swept else [override.get_value_element_as_str()]
-        choices[key] = [f"{key}={value}" for value in values]
-    return [list(job) for job in itertools.product(*choices.values())]
+        if override.is_discrete_sweep() and not list(override.sweep_string_iterator()):
+            raise FrapError(
+                f"{override.input_line} gives no value. List the values with commas. "
+                "glob() chooses among the configs of a group, such as function, and not among files."
+            )
+    return BasicSweeper.split_arguments(overrides, None)[0]
+
+
+def plan(task: str, config: DictConfig, jobs: list[list[str]]) -> list[list[str]]:
+    """Give each job its folder, so that one that never runs is missed, and leave out those that repeat another.
+
+    Nothing is written unless every config can be resolved and, in a study, every cell can run.
+    """
+    cells = None
+    if task == "study":
+        load_task(task)
+        from frap_torch.cli.sweeps.cells import Cells
+
+        cells = Cells()
+    folders, places = Folders(), []
+    distinct: dict[object, list[str]] = {}
+    for number, overrides in enumerate(jobs):
+        cfg, work = GlobalHydra.instance().config_loader().load_sweep_config(config, overrides), object()
+        import_modules(cfg, config.hydra.runtime.cwd)
+        if (values := _as_the_job_will_see(cfg, number)) is not None:
+            check_keys(values, task)
+            if cells is not None:
+                work = cells.add(as_config(values))
+            else:
+                job = job_of(task, values)
+                work = (folder := folders.of(job, values, cfg.hydra)) or job.mark
+                places += [] if folder is None or work in distinct else [(job, folder, values)]
+        if (first := distinct.setdefault(work, overrides)) is not overrides:
+            log.info("%s is the same work as %s, and is left out.", _label(overrides, jobs), _label(first, jobs))
+    for place in places:
+        register(*place)
+    if cells is not None:
+        cells.register()
+        log.info("The sweep has %d cells.", len(distinct))
+    return list(distinct.values())
+
+
+def _as_the_job_will_see(cfg: DictConfig, number: int) -> dict[str, Any] | None:
+    """The resolved config, unless it rests on the id that only the launcher gives."""
+    earlier = HydraConfig.instance().cfg
+    unresolved: Any = OmegaConf.to_container(cfg)
+    hydra = unresolved.pop("hydra")
+    if "hydra:job.id" in str(unresolved) or ("output_dir" in str(unresolved) and "job.id" in str(hydra["sweep"])):
+        return None
+    with open_dict(cfg):
+        cfg.hydra.job.num = number
+    try:
+        HydraConfig.instance().set_config(cfg)
+        if "output_dir" in str(unresolved):
+            OmegaConf.set_readonly(cfg.hydra, False)
+            cfg.hydra.runtime.output_dir = os.path.abspath(Path(cfg.hydra.sweep.dir, cfg.hydra.sweep.subdir))
+            HydraConfig.instance().set_config(cfg)
+        with env_override(cfg.hydra.job.env_set):
+            return resolved(cfg)
+    finally:
+        HydraConfig.instance().cfg = earlier
+
+
+def _label(job: Sequence[str], jobs: Sequence[Sequence[str]]) -> str:
+    """The overrides that are swept."""
+    return " ".join(one for one in job if any(one not in other for other in jobs)) or "The job"
+
+
+def _count_failures(task: str, jobs: Sequence[Sequence[str]], returns: Sequence[JobReturn]) -> None:
+    errors, lines = [], []
+    for job, returned in zip(jobs, returns, strict=True):
+        try:
+            with redirect_stderr(io.StringIO()):  # or Hydra would add a line of its own
+                _ = returned.return_value
+        except Exception as error:
+            errors.append(error)
+            lines.append(f"  {_label(job, jobs)}: {' '.join(reason(error, task).splitlines())}")
+    if not errors:
+        return
+    more = [f"  And {len(lines) - MOST_NAMED} more, which `frap collect` lists."] if len(lines) > MOST_NAMED else []
+    count = "\n".join([f"{len(errors)} of {len(jobs)} jobs failed.", *lines[:MOST_NAMED], *more])
+    for defect in (error for error in errors if not isinstance(error, EXPECTED)):
+        defect.add_note(count)
+        raise defect
+    raise FrapError(count) from errors[0]
