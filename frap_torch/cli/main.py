@@ -15,6 +15,7 @@ TASKS = {
     "fit": "scan, then fit each series for its time pattern, season and effects",
     "mixed": "fit all series as mixtures of shared profiles",
     "compare": "ask which noise the data favour: independent, AR(1) or fractional",
+    "synchrony": "ask which series have their events in the same intervals, and over what distance",
     "explore": "describe the data and give classical estimates of H, without a fit",
     "report": "write the summary and the report again from a saved fit",
     "simulate": "draw events from the model",
@@ -44,7 +45,7 @@ def main() -> None:
     outlive_readers()
     task, *arguments = sys.argv[1:] or ["--help"]
     if task in ("-h", "--help", "help"):
-        print(USAGE.format(tasks="\n".join(f"  {name:10}{text}" for name, text in TASKS.items())), end="")
+        print(USAGE.format(tasks="\n".join(f"  {name:11}{text}" for name, text in TASKS.items())), end="")
     elif task == "--version":
         print(f"frap_torch {__version__}")
     elif task not in TASKS:

@@ -11,9 +11,11 @@ from typing import Any
 import pandas as pd
 
 from frap_torch.analysis.memory.assessment import Assessment
+from frap_torch.analysis.synchrony.summary import Synchrony
 from frap_torch.base.errors import FrapError, did_you_mean
 from frap_torch.base.files import atomic_write, changing, checksum, user_path, write_text
 from frap_torch.read.spreadsheet import write_csv
+from frap_torch.report.between.synchrony_page import synchrony_page, synchrony_sections
 from frap_torch.report.figure_files import figure_files
 from frap_torch.report.fit.material import gather
 from frap_torch.report.fit.sections import fit_sections, page_of
@@ -27,12 +29,12 @@ RECORD = ".frap-figures.json"
 
 
 def write_report(result: Any, path: str | os.PathLike[str], **options: Any) -> Path:
-    """Write the page of a fit, an assessment or a scan, and return its path.
+    """Write the page of a fit, an assessment, a scan or a synchrony, and return its path.
 
     An earlier page and its figures are replaced, once all the new files are whole.
 
     Args:
-        result: what `fit`, `fit_mixed`, `assess_memory`, `scan` or `load` returned.
+        result: what `fit`, `fit_mixed`, `assess_memory`, `scan`, `synchrony` or `load` returned.
         path: a name that ends in `.html`.
         options: those of `report.*` in the commands, such as `title` and `panels`. With `figures="pdf"` or `"svg"`,
             each figure and its numbers also go into a folder beside the page, such as `report-figures`.
@@ -43,9 +45,7 @@ def write_report(result: Any, path: str | os.PathLike[str], **options: Any) -> P
     if not isinstance(path, str | os.PathLike) or user_path(path).suffix.lower() not in (".html", ".htm"):
         raise FrapError(f"path must end in .html, as in 'report.html', and {str(path)!r} does not.")
     chosen, target = ReportOptions(**options), user_path(path)
-    sections = _sections(result, chosen)
-    scanned = isinstance(result, Scan)
-    page = scan_page(sections, result, chosen.title) if scanned else page_of(sections, result.events, chosen)
+    sections, page = _page(result, chosen)
     folder, written = target.with_name(f"{target.stem}-figures"), {}
     with changing(target.parent) as changes:
         with changes.replacing(target) as part:
@@ -87,15 +87,20 @@ def write_figure_file(path: Path, content: bytes | pd.DataFrame) -> None:
         file.write(content)
 
 
-def _sections(result: Any, options: ReportOptions) -> list[Section]:
-    if not isinstance(result, Fit | Assessment | Scan):
-        raise FrapError(f"Expected a fit or the result of assess_memory or scan, not a {type(result).__name__}.")
+def _page(result: Any, options: ReportOptions) -> tuple[list[Section], str]:
+    if isinstance(result, Synchrony):
+        sections = synchrony_sections(result, options.panels)
+        return sections, synchrony_page(sections, result, options.title)
     if isinstance(result, Scan):
-        return scan_sections(result, panels=options.panels)
-    if isinstance(result, Fit):
-        fit, memory = result, None
-    elif result.fit is None:
-        return scan_sections(result.scan, panels=options.panels)
+        sections = scan_sections(result, panels=options.panels)
+        return sections, scan_page(sections, result, options.title)
+    if not isinstance(result, Fit | Assessment):
+        kind = type(result).__name__
+        raise FrapError(f"Expected a fit or the result of assess_memory, scan or synchrony, not a {kind}.")
+    if isinstance(result, Assessment) and result.fit is None:
+        sections = scan_sections(result.scan, panels=options.panels)
     else:
-        fit, memory = result.fit, result
-    return fit_sections(gather(fit, options, memory, seed=fit.settings["seed"], device="auto"), options)
+        fit, memory = (result, None) if isinstance(result, Fit) else (result.fit, result)
+        assert fit is not None
+        sections = fit_sections(gather(fit, options, memory, seed=fit.settings["seed"], device="auto"), options)
+    return sections, page_of(sections, result.events, options)

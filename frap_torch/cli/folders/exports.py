@@ -209,7 +209,7 @@ class Exports:
 
 def figures_folder(folder: Path, task: str) -> Path:
     """Where the figures of the task's page go. It has records of its own."""
-    return folder / ("scan-figures" if task == "scan" else "figures")
+    return folder / (f"{task}-figures" if task in ("scan", "synchrony") else "figures")
 
 
 def tasks_in(folder: Path) -> list[str]:

@@ -119,7 +119,7 @@ def _set_aside(
     wanted = {(folder, task): names for folder, task, names in outputs}
     for folder in dict.fromkeys([*(one.folder for one in outputs), *others]):
         names = [name for (place, _), listed in wanted.items() if place == folder for name in listed]
-        for place in (figures_folder(folder, "fit"), figures_folder(folder, "scan"), folder):
+        for place in (*(figures_folder(folder, task) for task in ("fit", "scan", "synchrony")), folder):
             for task in dict.fromkeys([*tasks_in(place), *(task for own, task in wanted if own == place)]):
                 with held(place, task) as exports:
                     if (folder, task) in wanted:

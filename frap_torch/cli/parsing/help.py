@@ -14,6 +14,11 @@ EXAMPLES = {
     "fit": ("data.example=rivendell", f"{_BIRDS} data.min_confidence=0.25 method=fast", f"{_WEATHER} season=true"),
     "mixed": ("data.example=rivendell", f"{_BIRDS} profiles=4 series_levels=true", f"{_BIRDS} 'profiles=[2,3,4]'"),
     "compare": ("data.example=seattle", "data.path=events.csv mmpp=true", f"{_BIRDS} 'data.series=Pacific Wren'"),
+    "synchrony": (
+        "data.example=rivendell_season",
+        "data.path=rain.csv data.site=all data.coordinates=gauges.csv",
+        f"{_BIRDS} data.min_events=300",
+    ),
     "explore": ("data.example=rivendell", _BIRDS, "data.path=events.csv 'scales=[1,5,30]'"),
     "report": ("fit=results", "fit=results report.figures=pdf", "fit=results report.calibration=true out=checked"),
     "simulate": ("hurst=0.8 prob=0.2", "'hurst=[0.6,0.8]' seed=1", "rho=0.5 dates=2024-04-01 season_sd=0.8"),

@@ -133,3 +133,8 @@ def test_write_report_replaces_its_figures_whole_and_keeps_the_users(monkeypatch
     assert set(exports(figures)) == {"01-a.pdf", "02-a.pdf", "02-a.svg", "08-mine.svg"}
     ft.write_report(scan, OUT / "page.html")
     assert set(exports(figures)) == {"02-a.svg", "08-mine.svg"}
+
+
+def test_write_report_takes_a_synchrony():
+    found = ft.synchrony(ft.simulate(prob=0.4, length=40, replicates=30, series=3), progress=False)
+    assert "<title>Pairs</title>" in ft.write_report(found, "pairs.html", title="Pairs").read_text()
