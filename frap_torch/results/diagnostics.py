@@ -16,7 +16,7 @@ from frap_torch.problem.terms.term import spread_points
 
 TREND_SCALARS = ("mean_prob", "levels", "weights", "amplitude", "length_scale")
 MAX_RHAT, MIN_ESS = 1.05, 100  # beyond these a fit has not converged
-TARGETED = ("hurst", "rho", "mean_prob", "weights", "effects")  # what a target ESS applies to, with `_further_values`
+TARGETED = ("hurst", "rho", "mean_prob", "weights", "effects")  # what a target ESS applies to, with `further_values`
 TARGET_RHAT = 1.01
 MOST_THINNING = 8  # the cap on a run without a target, in multiples of `draws`
 TRIAL_DRAWS = 250  # a run with fewer is only a trial, and is not extended without a target
@@ -24,14 +24,14 @@ TRIAL_DRAWS = 250  # a run with fewer is only a trial, and is not extended witho
 
 def scalars(posterior: xr.Dataset) -> list[str]:
     """The names of all but the curves."""
-    return [name for name in (*KEYWORDS, *_further_values(posterior), *_of_the_mean()) if name in posterior]
+    return [name for name in (*KEYWORDS, *further_values(posterior), *_of_the_mean()) if name in posterior]
 
 
 def _of_the_mean() -> list[str]:
     return [*(name for kind in TERMS for name in kind.scalars() if name not in TREND_SCALARS), *TREND_SCALARS]
 
 
-def _further_values(posterior: xr.Dataset) -> list[str]:
+def further_values(posterior: xr.Dataset) -> list[str]:
     """Those of the noise that are no `KEYWORDS`. They are known by their axes, as the family may not be registered."""
     known, axes = {*KEYWORDS, *_of_the_mean()}, ({"chain", "draw"}, {"chain", "draw", "series"})
     return [str(name) for name, draws in posterior.items() if name not in known and set(draws.dims) in axes]
@@ -124,7 +124,7 @@ def converged_or_out_of_reach(posterior: xr.Dataset) -> bool:
 
 def meets_target(posterior: xr.Dataset, target_ess: int) -> bool:
     """Whether one model's `TARGETED` variables reach the ESS and `TARGET_RHAT`, and the rest has converged."""
-    targeted = (*TARGETED, *_further_values(posterior))
+    targeted = (*TARGETED, *further_values(posterior))
     names = [name for name in targeted if name in posterior and (name != "weights" or posterior.sizes["profile"] > 1)]
     values = np.concatenate([_columns(posterior[name]) for name in names])
     reached = ess(values).min() >= target_ess and rhat(values).max() < TARGET_RHAT
