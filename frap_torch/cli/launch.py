@@ -14,7 +14,7 @@ import hydra
 from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from frap_torch.base.errors import FrapError
 from frap_torch.base.memory import naming_lack_of_memory
@@ -99,7 +99,8 @@ def _in_sweep(task: str, values: dict[str, Any], about: HydraConf) -> Iterator[d
     """Gives the job's own folder as `out`. Paths mean what they meant to the plan, whatever `hydra.job.chdir` says."""
     with chdir(about.runtime.cwd) if about.job.chdir else nullcontext():
         job = None if task == "study" else job_of(task, values)  # a cell keeps its own account
-        folder = job and Folders().of(job, values, about)
+        overrides: Any = OmegaConf.to_container(about.overrides.task)
+        folder = job and Folders().of(job, values, overrides, about.job.config_name)
         with accounting(job, folder, values) if job and folder else nullcontext():
             if values.get("device") in ("auto", "cuda"):
                 load_task(task)

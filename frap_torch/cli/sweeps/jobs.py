@@ -14,7 +14,6 @@ from typing import Any
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
-from hydra.conf import HydraConf
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
@@ -98,13 +97,13 @@ class Folders:
     def __init__(self) -> None:
         self._by_mark = cache(_by_mark)
 
-    def of(self, job: Job, values: dict[str, Any], hydra: HydraConf) -> Path | None:
+    def of(self, job: Job, values: dict[str, Any], overrides: Sequence[str], config_name: str | None) -> Path | None:
         """The one inside `out` that holds the job, or else a new one. Without `out`, the task chooses or refuses."""
         if values.get("out") in (None, "") or (out := user_path(str(values["out"]))).is_file():
             return None
         if (named := out / f"{_name(job)}_{job.mark}").exists():
             return named
-        released = _released_marks(hydra.overrides.task) if hydra.job.config_name == job.task else []
+        released = _released_marks(overrides) if config_name == job.task else []
         there = self._by_mark(out)
         return next((there[mark] for mark in (job.mark, *released) if mark in there), named)
 

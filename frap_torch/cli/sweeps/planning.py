@@ -4,30 +4,28 @@ from __future__ import annotations
 
 import io
 import logging
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr
-from pathlib import Path
 from typing import Any, ClassVar
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper, BasicSweeperConf
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobReturn, env_override
+from hydra.core.utils import JobReturn
 from hydra.plugins.sweeper import Sweeper
 from hydra.types import HydraContext, TaskFunction
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 
 from frap_torch.base.errors import FrapError
 from frap_torch.base.files import write_text
-from frap_torch.cli.config.imports import import_modules, load_task
-from frap_torch.cli.config.resolving import as_config, resolved
+from frap_torch.cli.config.imports import load_task
+from frap_torch.cli.config.resolving import as_config
 from frap_torch.cli.folders.sweep_record import record_path
 from frap_torch.cli.parsing.arguments import for_hydra
 from frap_torch.cli.parsing.keys import check_keys
 from frap_torch.cli.parsing.messages import EXPECTED, reason
+from frap_torch.cli.sweeps.foreseeing import foreseen
 from frap_torch.cli.sweeps.jobs import Folders, job_of, register
 
 log = logging.getLogger("frap_torch")
@@ -106,16 +104,15 @@ def plan(task: str, config: DictConfig, jobs: list[list[str]]) -> list[list[str]
         cells = Cells()
     folders, places = Folders(), []
     distinct: dict[object, list[str]] = {}
-    for number, overrides in enumerate(jobs):
-        cfg, work = GlobalHydra.instance().config_loader().load_sweep_config(config, overrides), object()
-        import_modules(cfg, config.hydra.runtime.cwd)
-        if (values := _as_the_job_will_see(cfg, number)) is not None:
+    for overrides, values in zip(jobs, foreseen(config, jobs), strict=True):
+        work = object()
+        if values is not None:
             check_keys(values, task)
             if cells is not None:
                 work = cells.add(as_config(values))
             else:
                 job = job_of(task, values)
-                work = (folder := folders.of(job, values, cfg.hydra)) or job.mark
+                work = (folder := folders.of(job, values, overrides, config.hydra.job.config_name)) or job.mark
                 places += [] if folder is None or work in distinct else [(job, folder, values)]
         if (first := distinct.setdefault(work, overrides)) is not overrides:
             log.info("%s is the same work as %s, and is left out.", _label(overrides, jobs), _label(first, jobs))
@@ -125,27 +122,6 @@ def plan(task: str, config: DictConfig, jobs: list[list[str]]) -> list[list[str]
         cells.register()
         log.info("The sweep has %d cells.", len(distinct))
     return list(distinct.values())
-
-
-def _as_the_job_will_see(cfg: DictConfig, number: int) -> dict[str, Any] | None:
-    """The resolved config, unless it rests on the id that only the launcher gives."""
-    earlier = HydraConfig.instance().cfg
-    unresolved: Any = OmegaConf.to_container(cfg)
-    hydra = unresolved.pop("hydra")
-    if "hydra:job.id" in str(unresolved) or ("output_dir" in str(unresolved) and "job.id" in str(hydra["sweep"])):
-        return None
-    with open_dict(cfg):
-        cfg.hydra.job.num = number
-    try:
-        HydraConfig.instance().set_config(cfg)
-        if "output_dir" in str(unresolved):
-            OmegaConf.set_readonly(cfg.hydra, False)
-            cfg.hydra.runtime.output_dir = os.path.abspath(Path(cfg.hydra.sweep.dir, cfg.hydra.sweep.subdir))
-            HydraConfig.instance().set_config(cfg)
-        with env_override(cfg.hydra.job.env_set):
-            return resolved(cfg)
-    finally:
-        HydraConfig.instance().cfg = earlier
 
 
 def _label(job: Sequence[str], jobs: Sequence[Sequence[str]]) -> str:

@@ -91,6 +91,23 @@ def test_glob_the_jobs_number_and_a_search_path_work_in_a_study(works, seen, tmp
     assert seen[-2].function._target_.endswith("f2")
 
 
+@pytest.mark.parametrize(
+    "more",
+    [
+        ["priors=default,flat", "++seed=1,2"],
+        ["sampler={draws:9},quick", "sampler.chains=3"],
+        ["seed=1,2", "report.title=${hydra:job.override_dirname}"],
+        ["seed=1,2", "report.title=${now:%f}"],
+        ["seed=1,2", "+hydra.job.env_set.SITE=north", "data.site=${oc.env:SITE}"],
+    ],
+)
+def test_the_plan_foresees_each_jobs_folder(works, seen, more):
+    config("mine/sampler/quick.yaml", "warmup: 7")
+    works("activity", "-m", "--config-dir", "mine", *more)
+    assert sorted(Path(one.out) for one in seen) == sorted(Path("results").glob("*/"))
+    assert len(seen) == (4 if "priors" in more[0] else 2)
+
+
 def test_hydras_own_folders_can_be_the_out(works, seen, tmp_path):
     for subdir in ("num", "id"):
         folders = ["hydra.sweep.dir=runs", f"hydra.sweep.subdir=${{hydra.job.{subdir}}}"]
