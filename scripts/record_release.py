@@ -19,7 +19,6 @@ from unittest import TestCase
 from unittest.mock import patch
 
 import numpy as np
-import worlds
 import xarray as xr
 from support import surface
 
@@ -27,6 +26,7 @@ import frap_torch as ft
 from frap_torch.cli.launch import launch
 from frap_torch.engines.exact.sampler.loop import Run
 from frap_torch.read.layouts.matrix import write_matrix
+from frap_torch.study import worlds
 
 SMALL = {"chains": 2, "warmup": 16, "draws": 16, "basis_size": 4, "seed": 7}
 TARGET = {"chains": 4, "draws": 250, "target_ess": 150, "max_iterations": 1000, "basis_size": 1, "warmup": 60}

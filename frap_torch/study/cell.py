@@ -1,11 +1,13 @@
-"""A cell of a study: one truth, fitted in one way to a number of data sets."""
+"""A cell of a study: a number of data sets from one truth, one way to fit them, and the other estimators."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,19 +18,32 @@ from frap_torch.base.memory import GB
 from frap_torch.base.options import positive_number, whole_number
 from frap_torch.engines import engine_for
 from frap_torch.engines.exact.limits import MAX_LATENTS, bytes_needed
+from frap_torch.events.arrays import from_model
+from frap_torch.events.dates import with_dates
+from frap_torch.model.noise import get_noise
 from frap_torch.problem.problem import Problem
+from frap_torch.problem.registry import signature
 from frap_torch.problem.settings import Execution, Settings, completed
-from frap_torch.study.truth import Truth, digest
+from frap_torch.study.estimators import FIT, Estimator
+from frap_torch.study.truth import PAPERS_TRUTH, DataSet, DrawnTruth, Truth, digest
 
 # Cells that differ in one of these lie side by side in a study. A folder refuses any other difference.
+TRUTH_AXES = tuple(PAPERS_TRUTH)
 DESIGN_AXES = ("function", "tau", "hurst", "replicates", "length", "series")
-METHOD_AXES = ("method", "trend", "noise", "priors", "basis_size", "weight_scale", "dtype", "device", "seed", "tag")
-AXES = (*DESIGN_AXES, "profiles", *METHOD_AXES)
+METHOD_AXES = (
+    *("method", "trend", "noise", "season", "terms", "smooth", "priors", "basis_size", "weight_scale"),
+    *("dtype", "device", "seed", "tag"),
+)
+AXES = (*TRUTH_AXES, *DESIGN_AXES, "profiles", *METHOD_AXES)
 # The axes of format 1, in the order of a folder's checksum. A later axis enters it only away from its former value.
 FIRST_AXES = (
     *("function", "tau", "hurst", "replicates", "length", "series", "profiles"),
     *("trend", "priors", "basis_size", "weight_scale", "dtype", "device", "seed", "tag"),
 )
+# What a record of format 1 lacks, at the values that it stands for.
+FORMAT_1 = {**PAPERS_TRUTH, "estimators": {FIT: ""}, "predictive_check": False, "batch_starts": None}
+SIGNS = {"tau": "tau", "hurst": "H", "replicates": "R", "length": "n", "trend": ""}  # in a folder's name
+FIRST_DAY = np.datetime64("2000-01-01")
 
 
 @dataclass(kw_only=True)
@@ -37,6 +52,7 @@ class Cell:
 
     truth: Truth
     settings: Settings
+    estimators: Sequence[Estimator] = (Estimator(FIT),)
     priors: Mapping[str, Any] | None = None
     priors_name: str = "default"
     data_sets: int = 30
@@ -44,6 +60,7 @@ class Cell:
     threads: int = 1
     device: str = "cpu"  # as it was asked for: the machine that plans a sweep may have no GPU
     dic_draws: int | None = None
+    predictive_check: bool = False
     save_fits: bool = False
     tag: str = ""
 
@@ -53,8 +70,11 @@ class Cell:
         self.threads = whole_number("threads", self.threads, 1, 1024)
         if not re.fullmatch(r"auto|cpu|cuda(:\d+)?", self.device):
             raise FrapError(f"device={self.device} is not known. Use auto, cpu, cuda or cuda:N.")
-        if not isinstance(self.save_fits, bool):
-            raise FrapError(f"save_fits must be true or false, not {self.save_fits!r}.")
+        for name in ("predictive_check", "save_fits"):
+            if not isinstance(getattr(self, name), bool):
+                raise FrapError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+        if self.truth.mixed and any(one.name != FIT for one in self.estimators):
+            raise FrapError("Only the fit can estimate a mixture. Use estimators=[fit], or another function.")
         if self.dic_draws is not None:
             self.dic_draws = whole_number("dic_draws", self.dic_draws, LEAST_DRAWS)
             if self.settings.chains * self.settings.draws < LEAST_DRAWS:
@@ -66,14 +86,31 @@ class Cell:
 
     def check(self) -> None:
         """Raise whatever a fit would about the priors, the length and the number of profiles."""
-        events = np.resize([0, 1], (self.truth.series, 1, self.truth.length))
-        engine_for(
-            Problem([events], replace(self.settings, draws=1, target_ess=None), self.priors), Execution(device="cpu")
-        )
+        if any(one.name == FIT for one in self.estimators):
+            events = from_model(np.resize([0, 1], (self.truth.series, 1, self.truth.length)))
+            data = self.truth.first if self._dated or self._with_predictors else DataSet(events, self.truth.curves)
+            engine_for(self.problem([data], draws=1, target_ess=None), Execution(device="cpu"))
+
+    def problem(self, data_sets: Sequence[DataSet], **changes: Any) -> Problem:
+        """That of fitting a batch. For a season or further terms, the replicates are days in a row."""
+        days = FIRST_DAY + np.arange(self.truth.replicates) if self._dated else None
+        inputs, first = [with_dates(data.events, days) for data in data_sets], data_sets[0]
+        return Problem(inputs, replace(self.settings, **changes), self.priors, first.covariates, first.groups)
 
     @property
+    def _dated(self) -> bool:
+        return self.settings.season is True or bool(self.settings.terms)
+
+    @property
+    def _with_predictors(self) -> bool:
+        drawn = isinstance(self.truth, DrawnTruth)
+        return drawn and (self.truth.first.covariates is not None or self.truth.first.groups is not None)
+
+    @cached_property
     def batch_size(self) -> int:
         """Data sets in a batch. Draws depend on it, so it follows from `batch_gb` and never from the free memory."""
+        if self._with_predictors:  # which a batch would have to share
+            return 1
         shape = (self.truth.series, self.truth.replicates, self.truth.length)
         one, two = (sum(bytes_needed((count, *shape), self.settings)) for count in (1, 2))
         fitting = 1 + (self.batch_gb * GB - one) // (two - one)
@@ -85,20 +122,25 @@ class Cell:
         return {
             **self.truth.described(),
             **asdict(self.settings),
+            **signature(get_noise(self.settings.noise)),
             "function_checksum": self.truth.checksum(),
             "priors": self.priors_name,
             "device": self.device.partition(":")[0],
             **{name: getattr(self, name) for name in ("data_sets", "batch_size", "threads", "dic_draws", "save_fits")},
             "tag": self.tag,
+            "estimators": {one.name: one.checksum for one in self.estimators},
+            "predictive_check": self.predictive_check,
+            "batch_starts": None,  # unless the cell grew, they follow from `batch_size`
         }
 
     @property
     def name(self) -> str:
         """The name of the cell's folder: its main settings to read, and a checksum of all its axes."""
-        record = self.record()
-        function = record["function"].partition("(")[0].rpartition(".")[2]
-        parts = [function[:30], "tau{tau}_H{hurst}_R{replicates}_n{length}_{trend}".format(**record)]
-        former = completed({})
+        record, former = self.record(), completed(FORMAT_1)
+        record["season"] = record["season"] is True  # cells with `auto` lie in the folder of those without
+        names = (record[axis] for axis in ("function", "truth") if record[axis] != former.get(axis))
+        parts = [name.partition("(")[0].rpartition(".")[2][:30] for name in names]
+        parts += [f"{sign}{record[axis]}" for axis, sign in SIGNS.items() if record[axis] is not None]
         parts += [record[axis] for axis in ("noise", "method") if record[axis] != former[axis]]
         parts += [f"K{record['profiles']}" if self.truth.mixed else "", self.tag[:30]]
         readable = re.sub(r"[^A-Za-z0-9_.-]+", "-", "_".join(filter(None, parts)))
@@ -108,5 +150,5 @@ class Cell:
 
 def batches(record: Mapping[str, Any]) -> list[range]:
     """The numbers of the data sets in each batch of the cell with this record."""
-    count, size = record["data_sets"], record["batch_size"]
-    return [range(start, min(start + size, count)) for start in range(0, count, size)]
+    starts = record["batch_starts"] or range(0, record["data_sets"], record["batch_size"])
+    return [range(*ends) for ends in pairwise([*starts, record["data_sets"]])]

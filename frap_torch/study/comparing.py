@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from frap_torch.study.cell import DESIGN_AXES
-from frap_torch.study.collecting import Study
+from frap_torch.study.collecting import Study, design_axes, of_the_paper
+from frap_torch.study.estimators import FIT
 
 KEYS = [*DESIGN_AXES, "profiles"]
 MANY_REPLICATES = 25
@@ -26,8 +27,7 @@ def published() -> pd.DataFrame:
 
 def beside_paper(study: Study) -> pd.DataFrame:
     """A row for each published figure of each cell. It has no `value` unless the cell is finished."""
-    known = study.cells.dropna(subset="function").astype({"tau": float, "hurst": float})
-    both = known.merge(published(), on=KEYS)
+    both = _fitted(study).merge(published(), on=KEYS)
     table = both[["cell", "method", *KEYS, "status", "averaged", "unconverged", "measure", "published"]].copy()
     rows = both.to_dict("records")
     table["value"] = np.array([row.get(row["measure"], np.nan) for row in rows], dtype=float)
@@ -39,6 +39,11 @@ def beside_paper(study: Study) -> pd.DataFrame:
         for value, mcse, row in zip(table["value"], table["mcse"], rows, strict=True)
     ]
     return table
+
+
+def _fitted(study: Study) -> pd.DataFrame:
+    """The cells that are like the paper's: fits, of complete fractional noise."""
+    return of_the_paper(study.cells[[FIT in study.estimators[name] for name in study.cells["cell"]]])
 
 
 def verdict(error: float, mcse: float, data_sets: int, printed: str, their_data_sets: int) -> str:
@@ -56,10 +61,10 @@ def verdict(error: float, mcse: float, data_sets: int, printed: str, their_data_
 
 
 def pooled(study: Study) -> pd.DataFrame:
-    """A row for each method, over its finished cells of single series."""
-    rows = {}
-    for method, fits in study.averaged[study.averaged["profiles"].isna()].groupby("method"):
-        cells = study.cells[(study.cells["method"] == method) & study.cells["profiles"].isna()]
+    """A row for each method, over its finished cells of single series with complete fractional noise."""
+    rows, alike = {}, _fitted(study)
+    for method, fits in of_the_paper(study.averaged[study.averaged["profiles"].isna()]).groupby("method"):
+        cells = alike[(alike["method"] == method) & alike["profiles"].isna()]
         finished = cells[cells["status"] == "finished"]
         many = finished[finished["replicates"] >= MANY_REPLICATES]
         rows[method] = {
@@ -83,8 +88,8 @@ def profile_choices(study: Study) -> pd.DataFrame:
     """
     if "dic" not in study.averaged:
         return pd.DataFrame()
-    keys, rows = ["method", *DESIGN_AXES], []
-    for labels, cells in study.cells.dropna(subset="profiles").groupby(keys):
+    keys, rows = ["method", *design_axes(study.cells)], []
+    for labels, cells in study.cells.dropna(subset="profiles").groupby(keys, dropna=False):
         fits = study.averaged[study.averaged["cell"].isin(cells["cell"])]
         if len(cells) < 2 or fits["dic"].isna().all():
             continue

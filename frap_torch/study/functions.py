@@ -6,6 +6,7 @@ A trend function maps the times 0..length to one value each, or to a row of valu
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtri
 
 
 def f1(t: np.ndarray) -> np.ndarray:
@@ -41,3 +42,18 @@ def case1(t: np.ndarray) -> np.ndarray:
 def case2(t: np.ndarray) -> np.ndarray:
     """The profiles of the supplement's Case 2."""
     return np.stack([f3(t), f4(t), f5(t)])
+
+
+def half(t: np.ndarray) -> np.ndarray:
+    """Not the paper's, nor are the next two: an event probability of 0.5."""
+    return np.zeros_like(t)
+
+
+def rare(t: np.ndarray) -> np.ndarray:
+    """An event probability of 0.05, at tau = 0.1."""
+    return 0.1 * ndtri(0.05) * t
+
+
+def peak(t: np.ndarray) -> np.ndarray:
+    """An event probability that rises from 0.05 to 0.6 around t = 60, at tau = 0.1."""
+    return 0.1 * np.cumsum(ndtri(0.05 + 0.55 * np.exp(-(((t - 61) / 25) ** 2))))

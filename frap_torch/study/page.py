@@ -10,9 +10,11 @@ from typing import Any
 import pandas as pd
 
 from frap_torch.results.diagnostics import MAX_RHAT, MIN_ESS
-from frap_torch.study.collecting import Study
-from frap_torch.study.comparing import KEYS, MANY_REPLICATES
+from frap_torch.study.collecting import PARAMETER, Study, design_axes
+from frap_torch.study.comparing import KEYS, MANY_REPLICATES, pooled, profile_choices
+from frap_torch.study.performance.table import shown
 
+FIGURE = "performance.png"
 LABELS = {
     "remse": "ReMSE",
     "prob_mse": "MSE",
@@ -21,6 +23,7 @@ LABELS = {
     "width": "Width",
     "hurst": "H",
     "replicates": "R",
+    "length": "n",
     "profiles": "K",
 }
 TABLES = {
@@ -37,12 +40,17 @@ LEGEND = (
 )
 
 
-def study_page(study: Study, paper: pd.DataFrame, pooled: pd.DataFrame, choices: pd.DataFrame, dropped: bool) -> str:
-    """The page. `dropped` says whether the means leave out unconverged fits."""
-    parts = ["# Simulation study", headline(study, dropped), LEGEND]
+def study_page(study: Study, paper: pd.DataFrame, performance: pd.DataFrame) -> str:
+    """The page."""
+    parts, choices = ["# Simulation study", headline(study), LEGEND], profile_choices(study)
+    failures = study.estimates.groupby(["cell", "estimator"], as_index=False)["failure"].agg(["count", "first"])
     sections = {
         "Cells without results": _table(study.cells[study.cells["status"] != "finished"], "status", "fits", "problem"),
-        "Pooled over cells of single series": _pooled(pooled),
+        "Performance in estimating H": f"![Each estimator's performance]({FIGURE})\n\n{_performance(performance)}",
+        "Data sets on which an estimator failed": _table(
+            failures[failures["count"] > 0], "estimator", "count", "first"
+        ),
+        "Pooled over cells of single series with complete fractional noise": _pooled(pooled(study)),
         "Errors against the published ones": _verdicts(paper),
         **{title: _beside_paper(paper, measure) for title, measure in TABLES.items()},
         "Mixed membership": _mixed(study.cells),
@@ -53,14 +61,16 @@ def study_page(study: Study, paper: pd.DataFrame, pooled: pd.DataFrame, choices:
     return "\n\n".join(parts) + "\n"
 
 
-def headline(study: Study, dropped: bool) -> str:
+def headline(study: Study) -> str:
     """How much of the study there is, and what its means rest on."""
     counts = ", ".join(f"{count} {status}" for status, count in study.cells["status"].value_counts().items())
     finished = study.cells[study.cells["status"] == "finished"]
     text = f"Cells: {counts}. Only finished cells enter means; they hold {finished['fits'].sum():,} fits."
     if unconverged := finished["unconverged"].sum():
-        cells, fate = (finished["unconverged"] > 0).sum(), "leave them out" if dropped else "include them"
+        cells, fate = (finished["unconverged"] > 0).sum(), "leave them out" if study.converged_only else "include them"
         text += f" {unconverged:,} of those fits, in {cells} cells, have not converged, and the means {fate}."
+    if failures := study.estimates["failure"].count():
+        text += f" Estimators failed {failures:,} times."
     return text
 
 
@@ -76,6 +86,7 @@ def with_error(value: float, mcse: float) -> str:
 
 def _markdown(header: Iterable[Any], rows: Iterable[Sequence[Any]]) -> str:
     def line(entries: Iterable[Any]) -> str:
+        entries = ("-" if pd.isna(entry) else f"{entry:g}" if isinstance(entry, float) else entry for entry in entries)
         texts = (re.sub(r"([\\|<\[`*&])", r"\\\1", " ".join(str(entry).split())) for entry in entries)
         return f"| {' | '.join(texts)} |"
 
@@ -85,6 +96,24 @@ def _markdown(header: Iterable[Any], rows: Iterable[Sequence[Any]]) -> str:
 
 def _table(cells: pd.DataFrame, *columns: str) -> str:
     return _markdown(["cell", *columns], cells[["cell", *columns]].itertuples(index=False))
+
+
+def _heading(axis: str) -> str:
+    return LABELS.get(axis, axis.removeprefix(PARAMETER))
+
+
+def _performance(performance: pd.DataFrame) -> str:
+    table, titles = shown(performance)
+    axes = [*design_axes(table), *(["seed"] if table["seed"].nunique() > 1 else []), "estimator"]
+    rows = [
+        [
+            *(row[name] for name in (*axes, "data_sets")),
+            row["failures"] if row["status"] == "finished" else row["status"],
+            *(with_error(row[name], row[f"{name}_mcse"]) for name in titles),
+        ]
+        for row in table.to_dict("records")
+    ]
+    return _markdown([*map(_heading, axes), "Data sets", "Failures", *titles.values()], rows)
 
 
 def _pooled(pooled: pd.DataFrame) -> str:
@@ -116,8 +145,8 @@ def _beside_paper(paper: pd.DataFrame, measure: str) -> str:
     """The cells for which the paper gives this measure, with all else that it gives for them."""
     paper = paper[paper["cell"].isin(paper["cell"][paper["measure"] == measure])]
     methods, measures = sorted(set(paper["method"])), list(paper["measure"].unique())
-    axes = [axis for axis in KEYS if axis == "function" or paper[axis].nunique() > 1]
-    header = [LABELS.get(axis, axis) for axis in axes]
+    axes = [axis for axis in KEYS if axis in ("function", "tau", "hurst", "replicates") or paper[axis].nunique() > 1]
+    header = list(map(_heading, axes))
     for name in measures:
         header += [f"{LABELS.get(name, name.replace('remse_', 'Profile '))}: published", *methods]
     body = []
@@ -141,7 +170,7 @@ def _entry(row: dict[Any, Any] | None) -> str:
 
 def _mixed(cells: pd.DataFrame) -> str:
     cells = cells[cells["profiles"].notna() & (cells["averaged"] > 0)]
-    axes = ["method", *(axis for axis in KEYS if axis in ("function", "profiles") or cells[axis].nunique() > 1)]
+    axes = ["method", *design_axes(cells), "profiles"]
     means = {"weight_mae": "Error of the weights", **{name: LABELS[name] for name in ("hurst_mean", "coverage")}}
     rows = [
         [
@@ -152,4 +181,4 @@ def _mixed(cells: pd.DataFrame) -> str:
         ]
         for row in cells.to_dict("records")
     ]
-    return _markdown([*(LABELS.get(axis, axis) for axis in axes), *means.values(), "Worst R-hat", "Unconverged"], rows)
+    return _markdown([*map(_heading, axes), *means.values(), "Worst R-hat", "Unconverged"], rows)

@@ -1,19 +1,24 @@
-"""Running a cell: batch by batch, skipping the finished ones and resuming the one that was cut short."""
+"""Running a cell: each estimator in turn, skipping what is finished and resuming what was cut short."""
 
 from __future__ import annotations
 
 import logging
+import time
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+from frap_torch.analysis.checks.predictive import predictive_check
 from frap_torch.analysis.compare.dic import estimate_dic
 from frap_torch.base.errors import FrapError
 from frap_torch.engines import engine_for
-from frap_torch.problem.problem import Problem
+from frap_torch.problem.problem import checked_observations
 from frap_torch.problem.settings import Execution
 from frap_torch.study.cell import Cell, batches
+from frap_torch.study.estimators import FIT, Estimator
 from frap_torch.study.scores import score
 from frap_torch.study.store import CellFolder
+from frap_torch.study.truth import DataSet
 
 log = logging.getLogger("frap_torch")
 
@@ -27,50 +32,99 @@ def run_cell(
     checkpoint_seconds: float = 60.0,
 ) -> None:
     """Finish the cell in its folder. A failure is noted there before it is raised."""
-    record, rows, fitted = cell.record(), [], False
-    folder.register(record)
+    record = folder.register(cell.record())
     folder.clear_failure()
+    before = len(list(folder.rows(record)))
     try:
-        for batch, numbers in enumerate(batches(record)):
-            if (scores := folder.scores(batch, record)) is None:
-                execution = Execution(
-                    device=cell.device,
-                    cores=cores or cell.threads,
-                    progress=progress,
-                    checkpoint=folder.checkpoint(batch),
-                    checkpoint_seconds=checkpoint_seconds,
-                )
-                scores, fitted = _run_batch(cell, numbers, folder, execution), True
-                folder.save_scores(batch, record, scores)
-            folder.checkpoint(batch).unlink(missing_ok=True)
-            rows += scores
+        cores = cores or cell.threads
+        execution = Execution(device=cell.device, cores=cores, progress=progress, checkpoint_seconds=checkpoint_seconds)
+        for estimator in cell.estimators:
+            if estimator.name == FIT:
+                _fit(cell, record, folder, execution)
+            else:
+                _estimate(cell, estimator, record, folder, execution)
     except Exception as error:
         message = str(error) if isinstance(error, FrapError) else f"{type(error).__name__}: {error}"
         folder.save_failure(message)
         log.info("%s failed.", folder.path)
         raise
-    state, converged = "finished" if fitted else "already finished", sum(row["converged"] for row in rows)
-    log.info("%s is %s: %d of %d fits converged.", folder.path, state, converged, len(rows))
+    rows = list(folder.rows(record))
+    outcomes = (_outcome(one.name, [row for name, row in rows if name == one.name]) for one in cell.estimators)
+    log.info(
+        "%s is %s: %s.", folder.path, "already finished" if len(rows) == before else "finished", "; ".join(outcomes)
+    )
 
 
-def _run_batch(cell: Cell, numbers: range, folder: CellFolder, execution: Execution) -> list[dict[str, Any]]:
-    truth = cell.truth
-    data_sets = [truth.draw(number) for number in numbers]
-    settings = replace(cell.settings, seed=truth.seed_for("chains", numbers.start))
+def _outcome(name: str, rows: list[dict[str, Any]]) -> str:
+    if failures := [row["failure"] for row in rows if "failure" in row]:
+        return f"{name} failed on {len(failures)} of {len(rows)} data sets ({failures[0]})"
+    if name == FIT:
+        return f"{sum(row['converged'] for row in rows)} of {len(rows)} fits converged"
+    return f"{name} ran on {len(rows)} data sets"
+
+
+def _estimate(
+    cell: Cell, estimator: Estimator, record: dict[str, Any], folder: CellFolder, execution: Execution
+) -> None:
+    rows, due = folder.estimates(estimator.name, record), time.monotonic() + execution.checkpoint_seconds
+    saved = len(rows)
     try:
-        job = engine_for(Problem([data.events for data in data_sets], settings, cell.priors), execution)
+        for number in range(len(rows), record["data_sets"]):
+            rows.append(estimator.row(cell.truth, number, execution))
+            if time.monotonic() > due:
+                folder.save_estimates(estimator.name, record, rows)
+                saved, due = len(rows), time.monotonic() + execution.checkpoint_seconds
+    finally:
+        if len(rows) > saved:
+            folder.save_estimates(estimator.name, record, rows)
+
+
+def _fit(cell: Cell, record: dict[str, Any], folder: CellFolder, execution: Execution) -> None:
+    for batch, numbers in enumerate(batches(record)):
+        if folder.scores(batch, record) is None:
+            data_sets = {number: cell.truth.draw(number) for number in numbers}
+            rows = {number: refusal for number, data in data_sets.items() if (refusal := _refusal(cell, data))}
+            if usable := {number: data for number, data in data_sets.items() if number not in rows}:
+                rows |= _run_batch(cell, usable, folder, replace(execution, checkpoint=folder.checkpoint(batch)))
+            folder.save_scores(batch, record, [{"data_set": number, **rows[number]} for number in numbers])
+        folder.checkpoint(batch).unlink(missing_ok=True)
+
+
+def _refusal(cell: Cell, data: DataSet) -> dict[str, Any]:
+    """The row of a data set that no fit would take, which must not stop the rest of its batch."""
+    try:
+        checked_observations(data.events, data.covariates, data.groups, cell.settings)
     except FrapError as error:
-        advice = " In a study, lower batch_gb." if len(numbers) > 1 else ""
+        return {"failure": str(error), "data_checksum": data.checksum()}
+    return {}
+
+
+def _run_batch(
+    cell: Cell, data_sets: dict[int, DataSet], folder: CellFolder, execution: Execution
+) -> dict[int, dict[str, Any]]:
+    truth = cell.truth
+    try:
+        problem = cell.problem(list(data_sets.values()), seed=truth.seed_for("chains", min(data_sets)))
+        job = engine_for(problem, execution)
+    except FrapError as error:
+        advice = " In a study, lower batch_gb." if len(data_sets) > 1 else ""
         raise FrapError(f"{error}{advice}") from error
-    fits, rows = job.fits(), []
+    if folder.fresh:
+        try:
+            job.has_checkpoint()
+        except FrapError:
+            folder.set_aside([Path(str(execution.checkpoint))])
+    fits, rows = job.fits(), {}
     if fits[0].partial:
         raise KeyboardInterrupt
-    for number, data, fit in zip(numbers, data_sets, fits, strict=True):
-        row = {"data_set": number, **score(fit, data, truth), "ran_on": job.device.type}
+    for (number, data), fit in zip(data_sets.items(), fits, strict=True):
+        row = rows[number] = {**score(fit, data, truth), "ran_on": job.device.type}
         if cell.dic_draws is not None:
             dic = estimate_dic(fit, cell.dic_draws, None, truth.seed_for("dic", number), job.device)
             row |= {"dic": dic["dic"].item(), "dic_mcse": dic["mcse"].item()}
+        if cell.predictive_check:
+            passed = predictive_check(fit, seed=truth.seed_for("check", number))["fits"].all()
+            row["verdict"] = "good fit" if passed else "poor fit"
         if cell.save_fits:
             fit.save(folder.fit(number))
-        rows.append(row)
     return rows

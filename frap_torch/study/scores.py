@@ -34,7 +34,7 @@ def score(fit: Fit, data: DataSet, truth: Truth) -> dict[str, Any]:
     return {
         **row,
         **fit.diagnostics().to_dict("records")[0],
-        "data_checksum": _checksum(data.events.to_numpy()),
+        "data_checksum": data.checksum(),
         "draws_checksum": _checksum(*(draws.to_numpy() for draws in fit.posterior.data_vars.values())),
     }
 
@@ -47,7 +47,7 @@ def hurst_scores(draws: np.ndarray, truth: float) -> dict[str, Any]:
         "hurst_lower": lower,
         "hurst_upper": upper,
         "width": upper - lower,
-        "coverage": int(lower <= truth <= upper),
+        "coverage": np.nan if np.isnan(truth) else int(lower <= truth <= upper),
         "hurst_ess": float(ess(draws[None])[0]),
         "hurst_r_hat": float(rhat(draws[None])[0]),
     }

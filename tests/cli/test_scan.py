@@ -10,7 +10,7 @@ import xarray as xr
 import frap_torch as ft
 from frap_torch.engines.exact.sampler.loop import Run
 from frap_torch.read.layouts.matrix import write_matrix
-from scripts.worlds import WORLDS
+from frap_torch.study.worlds import WORLDS
 
 BRIEF = ["sampler.warmup=2", "sampler.draws=4", "sampler.chains=1", "basis_size=4", "cores=1"]
 LEAN = ["report.panels=0", "report.exploration=false", "report.predictive_draws=200", "report.mmpp_states=null"]

@@ -65,8 +65,8 @@ def test_the_command_names_all_that_is_amiss(frap, ragged):
         assert line in output
     assert "1 of those fits, in 1 cells, have not converged, and the means include them" in output
     page = (ragged / "study.md").read_text()
-    assert "| f1 | 1.37 | 0.30 (0.15) ↓ | 0.75 | 0.74 | 1 |" in page
-    assert "| f3 | 0.06 | missing | 0.76 | missing | 0 |" in page
+    assert "| f1 | 0.1 | 0.75 | 25 | 1.37 | 0.30 (0.15) ↓ | 0.75 | 0.74 | 1 |" in page
+    assert "| f3 | 0.1 | 0.75 | 25 | 0.06 | missing | 0.76 | missing | 0 |" in page
     assert r"Out of \<b>memory\</b> \| twice." in page
     assert len(pd.read_csv(ragged / "fits.csv")) == 7
 

@@ -48,6 +48,21 @@ def test_neighbours_agree_as_the_hurst_exponent_says():
     assert abs(agree.mean() - (0.5 + math.asin(2**0.5 - 1) / math.pi)) < 4 * agree.std() / math.sqrt(2000)
 
 
+@pytest.mark.parametrize(
+    ("parameters", "correlation"), [({"rho": 0.6}, 0.6), ({"short_share": 0.5}, (math.exp(-0.25) + 2**0.5 - 1) / 2)]
+)
+def test_neighbours_agree_as_another_noise_says(parameters, correlation):
+    events = truth("half", replicates=2000, parameters=parameters).draw(0).events.to_numpy()
+    agree = (events[:, 1:] == events[:, :-1]).mean(1)
+    assert abs(agree.mean() - (0.5 + math.asin(correlation) / math.pi)) < 4 * agree.std() / math.sqrt(2000)
+
+
+def test_unrecorded_intervals_hide_some_of_the_same_events():
+    whole, part = (truth(replicates=100, unrecorded=share).draw(0).events for share in (0, 0.2))
+    assert part.fillna(whole).equals(whole)
+    assert abs(part.isnull().mean() - 0.2) < 4 * math.sqrt(0.16 / 9000)
+
+
 def test_weights_are_the_supplements_logistic_normal_mixture():
     weights = draw_weights(30_000, 3, np.random.default_rng(0))
     odds = np.log(weights[:, :2] / weights[:, 2:])

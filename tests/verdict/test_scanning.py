@@ -6,10 +6,10 @@ import torch
 import xarray as xr
 
 import frap_torch as ft
+from frap_torch.study.worlds import WORLDS, ar1, bouts, gamma, geometric, noise, probit
 from frap_torch.verdict.description import mean_length
 from frap_torch.verdict.planning import Planner
 from frap_torch.verdict.scanning import replicates_needed
-from scripts.worlds import WORLDS, ar1, bouts, gamma, geometric, noise, probit
 from tests.support.watch import Watch
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import frap_torch as ft
+from frap_torch.study.worlds import WORLDS, ar1, noise, resting
 from frap_torch.verdict.weighing.short_lags import rest_in
-from scripts.worlds import WORLDS, ar1, noise, resting
 
 
 def drawn(world, replicates, length, seed=0):

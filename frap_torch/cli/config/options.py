@@ -100,6 +100,3 @@ def output_folder(cfg: DictConfig) -> Path:
     if out.exists() and not out.is_dir():
         raise FrapError(f"out={out} is a file. Name a folder.")
     return out
-
-
-base_folder = output_folder

@@ -22,14 +22,18 @@ EXAMPLES = {
     "explore": ("data.example=rivendell", _BIRDS, "data.path=events.csv 'scales=[1,5,30]'"),
     "report": ("fit=results", "fit=results report.figures=pdf", "fit=results report.calibration=true out=checked"),
     "simulate": ("hurst=0.8 prob=0.2", "'hurst=[0.6,0.8]' seed=1", "rho=0.5 dates=2024-04-01 season_sd=0.8"),
-    "study": ("experiment=small", "-m function=f1,f3 hurst=0.6,0.8", "experiment=remse hydra/launcher=local"),
+    "study": (
+        "experiment=small",
+        "-m truth.noise=fgn,ar1 'estimators=[fit,dfa]'",
+        "experiment=remse hydra/launcher=local",
+    ),
     "collect": ("", "study=results/mine", "converged_only=true out=tables"),
     "gpu": ("", "device=cuda:1", "'series=[1,16]' seconds=5"),
 }
 _COMMON = """
     data.path data.example data.series data.min_confidence data.min_events data.interval data.start data.length
     data.recordings data.schedule data.site data.pool_sites covariates.path fit study experiment function hurst prob
-    method profiles season terms memory sampler.target_ess out seed cores
+    estimators method profiles season terms memory sampler.target_ess out seed cores
 """
 _SECTIONS = {
     "": "other settings",
@@ -38,6 +42,7 @@ _SECTIONS = {
     "sampler": "the sampler (docs/sampler.md)",
     "priors": "priors, each a Pyro distribution in place of the default (docs/model.md)",
     "report": "the report (docs/report.md)",
+    "truth": "the truth (docs/study.md)",
     "plan": "planning a survey",
 }
 _INDENT, _NARROWEST = 32, 60

@@ -24,7 +24,7 @@ class Cells:
     def add(self, cfg: DictConfig) -> Path:
         """Check the cell, and give its folder."""
         cell = cell_from(cfg)
-        folder, record = CellFolder(output_folder(cfg) / cell.name), cell.record()
+        folder, record = CellFolder(output_folder(cfg) / cell.name, fresh=cfg.fresh), cell.record()
         if difference := differences(self._cells.setdefault(folder.path, (folder, record))[1], record):
             raise FrapError(
                 f"Two cells of this sweep would share a folder: {difference}. "

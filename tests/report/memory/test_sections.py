@@ -13,7 +13,7 @@ from frap_torch.report.memory.scan_plots import band_powers, time_scales
 from frap_torch.report.memory.sections import answers, layer_section, verdict_section
 from frap_torch.report.options import ReportOptions
 from frap_torch.report.page import page_look, render
-from scripts.worlds import WORLDS
+from frap_torch.study.worlds import WORLDS
 from tests.support.assessments import POSTERIORS, assessment_of, layered_fit
 
 OPTIONS = ReportOptions(predictive_draws=200, panels=2, exploration=False, mmpp_states=None)

@@ -6,13 +6,13 @@ import pytest
 from scipy.linalg import toeplitz
 
 import frap_torch as ft
+from frap_torch.study.worlds import BRIEF, WORLDS, moving, swinging, trend
 from frap_torch.verdict.weighing import pattern
 from frap_torch.verdict.weighing.likelihood import COMMON_SD
 from frap_torch.verdict.weighing.link import Link
 from frap_torch.verdict.weighing.pattern import Site
 from frap_torch.verdict.weighing.residuals import Series, residuals_of
 from frap_torch.verdict.weighing.scatter import fitted_scatter
-from scripts.worlds import BRIEF, WORLDS, moving, swinging, trend
 
 LENGTH = 60
 

@@ -1,0 +1,1 @@
+_target_: frap_torch.study.functions.rare

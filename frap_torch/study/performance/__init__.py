@@ -1,0 +1,1 @@
+"""How well each estimator does in each cell, as a table and a figure."""
