@@ -15,7 +15,7 @@ from frap_torch.base.memory import free_memory
 log = logging.getLogger("frap_torch")
 
 # An iteration launches a few hundred kernels, which take some milliseconds however small they are. In that time one
-# core of a CPU gets through about this many latents. It is an estimate: `frap gpu` measures it for a machine.
+# core of a CPU gets through about this many latents. docs/performance.md estimates it, and `frap gpu` measures it.
 GPU_LATENTS = 100_000
 CPU = torch.device("cpu")
 
