@@ -9,6 +9,7 @@ from frap_torch.base.errors import FrapError
 from frap_torch.base.memory import GB, left_under_ulimit
 from frap_torch.engines.exact.sampler.pace import FEWEST_ROWS
 from frap_torch.model.covariance.dense import LONGEST
+from frap_torch.model.noise import get_noise
 from frap_torch.problem.settings import DTYPES, Settings
 
 MAX_LATENTS = 2_000_000_000  # series x replicates x intervals x chains
@@ -35,8 +36,11 @@ def bytes_needed(
     latents += number * batch * series * replicates * ((12 * varying + 4 * bool(effects)) * length + 6 * effects)
     matrices += 8 * 10 * batch * series * effects * (effects + coefficients)
     per_draw += 2 * series * effects
+    in_hand = data_sets if one_batch else min(data_sets, 8)
+    if length <= LONGEST and get_noise(settings.noise).derived:  # it may need dense matrices
+        matrices += 8 * 10 * in_hand * settings.chains * length**2
     if length <= LONGEST and series * replicates >= FEWEST_ROWS and (settings.profiles or 1) == 1:
-        in_hand = data_sets if one_batch else min(data_sets, 8)  # for the quantile step
+        # The quantile step.
         latents += in_hand * settings.chains * length * (200 * series * replicates + 8 * number * length)
     if settings.season:  # it has at most as many dates as replicates
         latents += batch * series * replicates * (4 * number * length + 8 * (120 + 4 * effects))
