@@ -12,7 +12,7 @@ from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from frap_torch import checks, explore, plot, pyro
+    from frap_torch import checks, explore, gibbs, plot, pyro
     from frap_torch.analysis.activity.summary import activity
     from frap_torch.analysis.arviz_groups import arviz_groups
     from frap_torch.analysis.compare.bayes_factor import bayes_factor
@@ -38,7 +38,7 @@ if "ipykernel" in sys.modules:  # Pyro imports tqdm.auto, which warns in a noteb
     with warnings.catch_warnings(action="ignore"):
         import_module("tqdm.auto")
 
-_NAMESPACES = ("checks", "explore", "plot", "pyro")
+_NAMESPACES = ("checks", "explore", "gibbs", "plot", "pyro")
 _HOMES = {
     "activity": "analysis.activity.summary",
     "arviz_groups": "analysis.arviz_groups",
@@ -86,6 +86,7 @@ __all__ = [
     "fit_mixed",
     "fit_mmpp",
     "forecast",
+    "gibbs",
     "load",
     "log_likelihood",
     "plot",

@@ -1,6 +1,7 @@
 """The FRAP model in Pyro, in parts that can be recombined: for hierarchies, other trends and the like.
 
 `fit` is far faster for the model as it stands. As elsewhere in Pyro, draws come from the global random state.
+The parts work inside `pyro.plate("series", count)`, where events are (series, replicate, interval).
 """
 
 from __future__ import annotations
@@ -17,11 +18,12 @@ import pyro.distributions as dist
 import torch
 import xarray as xr
 from pyro.distributions.torch_distribution import TorchDistributionMixin
+from pyro.poutine.runtime import get_plates
 from torch import Tensor
-from torch.distributions import constraints
+from torch.distributions import MultivariateNormal, constraints, kl_divergence, register_kl
 
 from frap_torch.base.errors import FrapError
-from frap_torch.base.options import whole_number
+from frap_torch.base.options import positive_number, whole_number
 from frap_torch.events.arrays import as_events, from_model
 from frap_torch.events.covariates.checking import checked_predictors
 from frap_torch.events.dates import checked_dates, has_season, needed_dates, with_dates
@@ -29,7 +31,7 @@ from frap_torch.model.covariance.innovations import Innovations, innovation_bloc
 from frap_torch.model.mean.season import SEASON_PRIORS
 from frap_torch.model.mean.trends import make_trend
 from frap_torch.model.noise import choose_noise, get_noise
-from frap_torch.model.noise.family import Noise
+from frap_torch.model.noise.family import Noise, autocovariance, toeplitz
 from frap_torch.problem.priors import Priors, as_priors, with_defaults
 from frap_torch.problem.settings import Settings
 
@@ -40,6 +42,7 @@ __all__ = [
     "sample_effects",
     "sample_events",
     "sample_hurst",
+    "sample_mixed_trend",
     "sample_noise",
     "sample_season",
     "sample_trend",
@@ -112,6 +115,22 @@ class StationaryNoise(dist.TorchDistribution):
     def variance(self) -> Tensor:
         return torch.ones_like(self.loc)
 
+    @property
+    def covariance_matrix(self) -> Tensor:
+        """(..., interval, interval)."""
+        return self._sigma().to(self.loc.dtype).expand(*self.loc.shape, -1)
+
+    @property
+    def scale_tril(self) -> Tensor:
+        """The Cholesky factor of `covariance_matrix`."""
+        return torch.linalg.cholesky(self._sigma()).to(self.loc.dtype).expand(*self.loc.shape, -1)
+
+    def _sigma(self) -> Tensor:
+        return toeplitz(autocovariance(self._noise, _inside(self._noise, self._values.double()), self._noise.window))
+
+    def entropy(self) -> Tensor:
+        return self._noise.window / 2 - self.log_prob(self.loc)
+
     def rsample(self, sample_shape: Any = ()) -> Tensor:
         white = torch.randn(self._extended_shape(sample_shape), dtype=torch.float64, device=self.loc.device)
         columns, parts = _Columns(self._noise, self._values, white), []
@@ -154,6 +173,47 @@ class FractionalGaussianNoise(StationaryNoise):
     def hurst(self) -> Tensor:
         """H, in the batch's shape."""
         return self._values[..., 0].expand(self.loc.shape[:-1])
+
+
+@register_kl(StationaryNoise, StationaryNoise)
+@register_kl(StationaryNoise, MultivariateNormal)
+@register_kl(MultivariateNormal, StationaryNoise)
+def _kl(p: Any, q: Any) -> Tensor:
+    """By dense matrices, in float64."""
+    roots = (torch.linalg.cholesky(x._sigma()) if isinstance(x, StationaryNoise) else x.scale_tril for x in (p, q))
+    first, second = (
+        MultivariateNormal(x.loc.double(), scale_tril=root.double()) for x, root in zip((p, q), roots, strict=True)
+    )
+    return kl_divergence(first, second).to(torch.promote_types(p.loc.dtype, q.loc.dtype))
+
+
+class _Weights(dist.TorchDistribution):
+    """N(0, scale^2 I) restricted to the simplex. Its density lacks the constant."""
+
+    arg_constraints: ClassVar[dict[str, Any]] = {}
+    support = constraints.simplex
+
+    def __init__(self, ones: Tensor, scale: float) -> None:
+        self._even, self._scale = dist.Dirichlet(ones), scale
+        super().__init__(torch.Size(), ones.shape, validate_args=False)
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        return (1 / value.shape[-1] - value.square().sum(-1)) / (2 * self._scale**2)  # at most 0
+
+    def sample(self, sample_shape: Any = ()) -> Tensor:
+        """By rejection: from the simplex where the normal is wide, and from the normal where it is narrow."""
+        drawn = self._even.sample(sample_shape)
+        left = torch.ones_like(drawn[..., 0], dtype=torch.bool)
+        while left.any():
+            if self._scale * drawn.shape[-1] > 1:
+                new = self._even.sample(sample_shape)
+                kept = torch.rand_like(new[..., 0]).log() < self.log_prob(new)
+            else:
+                new = self._scale * torch.randn_like(drawn)
+                new += 1 / new.shape[-1] - new.mean(-1, keepdim=True)
+                kept = (new > 0).all(-1)
+            drawn, left = torch.where((left & kept)[..., None], new, drawn), left & ~kept
+        return drawn
 
 
 def _inside(noise: Noise, values: Tensor) -> Tensor:
@@ -229,13 +289,44 @@ def sample_trend(
 
     The sites are `amplitude`, `length_scale`, the standard normal `white_coefficients`, and `trend` and `prob`.
     """
-    place = torch.device(device)
+    return _noted_trend(_sample_curve(length, trend, basis_size, priors, torch.device(device)))
+
+
+def sample_mixed_trend(
+    series: int,
+    profiles: int,
+    length: int,
+    *,
+    weight_scale: float = 1.0,
+    trend: str = "rate",
+    basis_size: int = 32,
+    priors: Priors | Mapping[str, Any] | None = None,
+    device: str | torch.device = "cpu",
+) -> Tensor:
+    """Each series' g (..., series, length) from the prior of `fit_mixed`. Call it outside any plate of series.
+
+    The sites are those of `sample_trend` for each profile, `profiles`, and `weights`, `trend` and `prob` for each
+    series. The profiles come in any order.
+    """
+    with pyro.plate("profile", _size("profiles", profiles, 1)):
+        curves = _sample_curve(length, trend, basis_size, priors, torch.device(device))
+        pyro.deterministic("profiles", curves, event_dim=1)
+    with pyro.plate("member", _size("series", series, 1)):
+        prior = _Weights(curves.new_ones(profiles), positive_number("weight_scale", weight_scale))
+        return _noted_trend(pyro.sample("weights", prior) @ curves)
+
+
+def _sample_curve(length: int, trend: str, basis_size: int, priors: Any, place: torch.device) -> Tensor:
     prior = make_trend(trend, _size("length", length, 2), _size("basis_size", basis_size, 1), place)
     filled = with_defaults(priors, prior, place)
     scales = _sample_prior("amplitude", filled), _sample_prior("length_scale", filled)
     kernel = torch.stack(torch.broadcast_tensors(*(scale.to(prior.basis) for scale in scales)), -1).log()
     white = pyro.sample("white_coefficients", dist.Normal(torch.zeros_like(prior.basis[0]), 1.0).to_event(1))
-    mean = pyro.deterministic("trend", (prior.root(kernel) @ white[..., None])[..., 0] @ prior.basis.T, event_dim=1)
+    return (prior.root(kernel) @ white[..., None])[..., 0] @ prior.basis.T
+
+
+def _noted_trend(mean: Tensor) -> Tensor:
+    mean = pyro.deterministic("trend", mean, event_dim=1)
     pyro.deterministic("prob", torch.erfc(-mean * math.sqrt(0.5)) / 2, event_dim=1)
     return mean
 
@@ -258,22 +349,21 @@ def sample_effects(
     place = torch.device(device)
     layout, predictors = checked_predictors(_labelled_series(events), covariates, groups, reference)
     total = torch.zeros(layout.shape[-2:], dtype=torch.float64, device=place)
+    own = slice(None) if layout.sizes.get("series", 1) > 1 else 0
 
     def white(name: str, count: int) -> Tensor:
         return pyro.sample(name, dist.Normal(total.new_zeros(count), 1.0).to_event(1))
 
     if count := len(predictors.columns):
-        columns = np.stack(np.broadcast_arrays(*(predictors.standardised(i, layout)[0] for i in range(count))), -1)
+        columns = np.stack(np.broadcast_arrays(*(predictors.standardised(i, layout)[own] for i in range(count))), -1)
         per_sd = white("white_effects", count)
-        pyro.deterministic("effects", per_sd / total.new_tensor(predictors.sd[0]), event_dim=1)
+        pyro.deterministic("effects", per_sd / total.new_tensor(predictors.sd[own]), event_dim=1)
         total = total + (total.new_tensor(columns) * per_sd[..., None, None, :]).sum(-1)
     if predictors.groups is not None:
-        members = predictors.members(layout)[0]
+        members = predictors.members(layout)[own]
         sd = _sample_prior("group_sd", with_defaults(priors, make_trend("rate", 2, 1, place), place)).to(total)
         effects = sd[..., None] * white("white_group_effects", len(predictors.group_labels))
-        total = (
-            total + (pyro.deterministic("group_effects", effects, event_dim=1) @ total.new_tensor(members).T)[..., None]
-        )
+        total = total + total.new_tensor(members) @ pyro.deterministic("group_effects", effects, event_dim=1)[..., None]
     return total
 
 
@@ -298,7 +388,7 @@ def sample_season(
 
 
 def sample_events(mean: Tensor, hurst: Tensor | float | Values, events: Any = None) -> Tensor:
-    """Condition on `events` (replicate, interval) with NaN where unrecorded or, given None, draw new ones.
+    """Condition on `events` ([series,] replicate, interval) with NaN where unrecorded or, given None, draw new ones.
 
     `mean` is the latent mean (..., replicate, interval); with events, its replicate axis may be left out. NUTS moves
     the latents' sizes, `magnitude`, whose signs the events fix, and the free latents `unrecorded`. New events are
@@ -313,20 +403,31 @@ def sample_events(mean: Tensor, hurst: Tensor | float | Values, events: Any = No
             raise FrapError("To draw events, give mean as (replicate, interval), such as mean.expand(10, -1).")
         latent = pyro.sample("latent", StationaryNoise(values, mean.shape[-1], mean).to_event(1))
         return pyro.deterministic("events", (latent > 0).to(mean.dtype), event_dim=2)
-    recorded = _one_series(events).to(mean)
+    recorded = _checked_events(events).to(mean)
     gaps = recorded.isnan()
     if any(size not in (1, wanted) for size, wanted in zip(mean.shape[::-1], gaps.shape[::-1], strict=False)):
         raise FrapError(f"mean {tuple(mean.shape)} does not fit the events {tuple(gaps.shape)}. Give it their shape.")
-    # These two distributions only give the sites a support and a start. Their density is the factor below.
-    magnitude = pyro.sample("magnitude", dist.HalfNormal(torch.ones_like(recorded[~gaps])).to_event(1).mask(False))
+    magnitude = _sample_cells("magnitude", dist.HalfNormal(recorded.new_ones(())), ~gaps)
     latent = magnitude.new_zeros(*magnitude.shape[:-1], *gaps.shape).masked_scatter(
         ~gaps, magnitude * (2 * recorded[~gaps] - 1)
     )
     if gaps.any():
-        free = pyro.sample("unrecorded", dist.Normal(torch.zeros_like(recorded[gaps]), 1.0).to_event(1).mask(False))
-        latent = latent.masked_scatter(gaps, free)
+        latent = latent.masked_scatter(
+            gaps, _sample_cells("unrecorded", dist.Normal(recorded.new_zeros(()), 1.0), gaps)
+        )
     pyro.factor("fractional_noise", StationaryNoise(values, gaps.shape[-1], mean).log_prob(latent).sum(-1))
     return recorded
+
+
+def _sample_cells(name: str, start: Any, cells: Tensor) -> Tensor:
+    """A value for each true cell ([series,] replicate, interval), in a row.
+
+    `start` only gives the site a support and a start. Its density counts just for the entries that fill a series up
+    to the largest count, and on which nothing depends.
+    """
+    counts = cells.sum((-2, -1))
+    used = torch.arange(int(counts.max()), device=cells.device) < counts[..., None]
+    return pyro.sample(name, start.expand(used.shape).mask(~used).to_event(1)).flatten(-used.ndim)[..., used.flatten()]
 
 
 def frap_model(
@@ -345,11 +446,11 @@ def frap_model(
     priors: Priors | Mapping[str, Any] | None = None,
     device: str | torch.device = "cpu",
 ) -> Tensor:
-    """The model of `fit` for one series. Give `events` to condition on them, or `replicates` and `length` to draw."""
+    """The model of `fit`. Give `events` to condition on them, or `replicates` and `length` to draw."""
     if (events is None) == (replicates is None) or (events is None) == (length is None):
         raise FrapError("Give either events, to condition on, or both replicates and length, to draw new events.")
-    given, events = events, None if events is None else _one_series(events)
-    rows, size = (replicates, length) if events is None else events.shape
+    given, events = events, None if events is None else _checked_events(events)
+    rows, size = (replicates, length) if events is None else events.shape[-2:]
     rows, size = _size("replicates", rows, 1), _size("length", size, 2)
     values = sample_noise(noise, priors=priors, device=device)
     mean = sample_trend(size, trend=trend, basis_size=basis_size, priors=priors, device=device)[..., None, :]
@@ -377,16 +478,25 @@ def _sample_prior(name: str, priors: Mapping[str, Any]) -> Tensor:
     return pyro.sample(name, prior)
 
 
-def _one_series(events: Any) -> Tensor:
-    """Checked events (replicate, interval). This runs at every gradient step, so a valid tensor passes quickly."""
-    if isinstance(events, Tensor) and events.ndim == 2 and ((events == 0) | (events == 1) | events.isnan()).all():
-        return events
-    checked = _labelled_series(events)
-    return torch.from_numpy(checked.to_numpy().reshape(checked.shape[-2:]))
+def _checked_events(events: Any) -> Tensor:
+    """([series,] replicate, interval). This runs at every gradient step, so a valid tensor passes quickly."""
+    if not (
+        isinstance(events, Tensor) and events.ndim in (2, 3) and ((events == 0) | (events == 1) | events.isnan()).all()
+    ):
+        events = torch.from_numpy(_labelled_series(events).to_numpy())
+    _check_plate(len(events) if events.ndim == 3 else 1)
+    return events[0] if events.ndim == 3 and len(events) == 1 else events
 
 
 def _labelled_series(events: Any) -> xr.DataArray:
     checked = as_events(events)
-    if checked.sizes.get("series", 1) > 1:
-        raise FrapError("The Pyro model takes one series. Select one, as in events.sel(series=name).")
+    _check_plate(checked.sizes.get("series", 1))
     return checked
+
+
+def _check_plate(series: int) -> None:
+    if series > 1 and not any(plate.dim == -1 and plate.size == series for plate in get_plates()):
+        raise FrapError(
+            f"These events have {series} series. Put the call inside pyro.plate('series', {series}), or select one "
+            "series, as in events.sel(series=name)."
+        )

@@ -33,4 +33,4 @@ def test_no_folder_has_more_than_16_files():
 
 
 def test_no_module_hides_a_public_function():
-    assert {path.stem for path in PACKAGE.iterdir()} & set(ft.__all__) == {"checks", "explore", "plot", "pyro"}
+    assert {path.stem for path in PACKAGE.iterdir()} & set(ft.__all__) == {"checks", "explore", "gibbs", "plot", "pyro"}

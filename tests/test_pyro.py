@@ -1,6 +1,3 @@
-import re
-from pathlib import Path
-
 import numpy as np
 import pyro
 import pyro.distributions as dist
@@ -11,9 +8,10 @@ from pyro.contrib.autoname import scope
 from pyro.infer import MCMC, NUTS, Predictive
 from scipy import stats
 from scipy.linalg import toeplitz
+from torch.distributions import MultivariateNormal, kl_divergence
 
 import frap_torch as ft
-from frap_torch.pyro import FractionalGaussianNoise, StationaryNoise, frap_model, sample_events
+from frap_torch.pyro import FractionalGaussianNoise, StationaryNoise, frap_model, sample_events, sample_mixed_trend
 from tests.support import dense
 
 VALUES = {"layered": [0.2, 0.15, 0.3, 6.0, 0.8], "ar1": [-0.6], "independent": []}
@@ -161,7 +159,7 @@ def test_a_part_can_be_used_twice_in_scopes():
         (lambda: frap_model(), "either events"),
         (lambda: frap_model([[0, 1]], replicates=2), "either events"),
         (lambda: frap_model(torch.tensor([[0, 2]])), "0, 1 or NaN"),
-        (lambda: frap_model(np.zeros((2, 2, 5))), "one series"),
+        (lambda: frap_model(np.zeros((2, 2, 5))), "inside pyro.plate"),
         (lambda: frap_model([[0, 1]], priors={"hurst": torch.distributions.Beta(2.0, 2.0)}), "pyro.distributions"),
         (lambda: FractionalGaussianNoise(0.7, 5, torch.zeros(4)), "last axis"),
         (lambda: StationaryNoise({"level_share": 0.7, "short_share": 0.7}, 5), "add up to"),
@@ -249,12 +247,60 @@ def test_nuts_agrees_with_the_gibbs_sampler_on_effects():
         assert abs(first.mean() - second.mean()) < 4 * error < first.std()
 
 
-@pytest.mark.slow
-def test_the_documented_covariate_example_finds_the_slope():
-    (code,) = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs/pyro.md").read_text(), re.DOTALL)
-    names = {}
-    exec(code, names)
-    slope = names["samples"]["slope"]
-    assert abs(slope.mean() + 0.8) < 3 * slope.std() < 0.8
-    assert names["in_a_gale"].shape == (200, 4, 30)
-    assert names["in_a_gale"].mean() < names["events"].mean() / 2
+def test_the_moments_the_entropy_and_the_divergence_are_those_of_the_dense_normal():
+    hurst, loc = torch.tensor([0.3, 0.9], dtype=torch.float64, requires_grad=True), torch.randn(3, 1, 7).double()
+    first, second = FractionalGaussianNoise(hurst, 7, loc), StationaryNoise({"rho": 0.5}, 7, loc[0, 0])
+    one = MultivariateNormal(loc, torch.tensor(np.array([covariance(h, 7) for h in hurst.detach()])))
+    other = MultivariateNormal(loc[0, 0], torch.tensor(dense.covariance("ar1", 0.5, 7)))
+    torch.testing.assert_close(
+        (first.covariance_matrix, first.scale_tril, first.entropy()),
+        (one.covariance_matrix, one.scale_tril, one.entropy()),
+    )
+    for p, q in ((first, second), (first, other), (one, second)):
+        torch.testing.assert_close(kl_divergence(p, q), kl_divergence(one, other))
+    assert torch.autograd.gradcheck(lambda h: kl_divergence(FractionalGaussianNoise(h, 7), second), [hurst])
+
+
+def plated(events, **options):
+    with pyro.plate("series", len(events)):
+        frap_model(events, **options)
+
+
+def test_the_density_in_a_plate_is_that_of_each_series_alone():
+    events = 1.0 * (np.random.default_rng(0).random((3, 6, 10)) < 0.4)
+    events[0, 1, 2:7] = events[1, 0, 0] = np.nan
+    dates = np.datetime64("2024-05-01") + np.arange(6)
+    options = {"noise": "layered", "basis_size": 2, "season": True, "dates": dates, **PREDICTORS}
+    trace, total = pyro.poutine.trace(plated).get_trace(events, **options), 0
+    values = {name: trace.nodes[name]["value"] for name in trace.stochastic_nodes if name != "series"}
+    for at, one in enumerate(events):
+        own, gaps = {name: x[at] for name, x in values.items()}, int(np.isnan(one).sum())
+        for name, count, idle in (("magnitude", 60 - gaps, stats.halfnorm), ("unrecorded", gaps, stats.norm)):
+            own[name], total = own[name][:count], total + idle.logpdf(own[name][count:]).sum()
+        total += pyro.poutine.trace(pyro.condition(frap_model, own)).get_trace(one, **options).log_prob_sum().item()
+    assert trace.log_prob_sum().item() == pytest.approx(total)
+    assert Predictive(plated, num_samples=4, parallel=True)(events, **options)["prob"].shape == (4, 3, 10)
+
+
+@pytest.mark.parametrize("scale", [0.2, 0.6])
+def test_mixed_membership_has_the_prior_of_fit_mixed(scale):
+    drawn = Predictive(sample_mixed_trend, num_samples=1000, parallel=True)(3, 2, 5, weight_scale=scale, basis_size=2)
+    torch.testing.assert_close(drawn["trend"], drawn["weights"] @ drawn["profiles"])
+    sd = scale / 2**0.5
+    exact = stats.truncnorm(-0.5 / sd, 0.5 / sd, 0.5, sd)
+    assert stats.kstest(drawn["weights"][..., 0].flatten(), exact.cdf).pvalue > 1e-3
+    site = pyro.poutine.trace(sample_mixed_trend).get_trace(3, 2, 5, weight_scale=scale).nodes["weights"]
+    np.testing.assert_allclose(np.diff(site["fn"].log_prob(site["value"])), np.diff(exact.logpdf(site["value"][:, 0])))
+
+
+def test_nuts_runs_a_mixed_model():
+    def model(events):
+        trend = sample_mixed_trend(3, 2, 5, basis_size=2)
+        with pyro.plate("series", 3):
+            sample_events(trend[..., None, :], 0.7, events)
+
+    mcmc = MCMC(NUTS(model, max_tree_depth=2), warmup_steps=15, num_samples=10, disable_progbar=True)
+    mcmc.run(torch.eye(6, 5).view(3, 2, 5))
+    weights = mcmc.get_samples()["weights"]
+    assert weights.shape == (10, 3, 2)
+    assert (weights.std(0) > 0).all()

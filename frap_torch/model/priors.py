@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -51,8 +52,12 @@ class PriorTable:
 
     def centre_and_sd(self) -> tuple[Tensor, Tensor]:
         """Each parameter's median, and the sd of a normal with the same central 68%."""
-        low, centre, high = self.quantile(torch.linspace(0.16, 0.84, 3, dtype=torch.float64, device=self.grid.device))
-        return centre, (high - low) / 2
+        low, centre, high = self._central
+        return centre.clone(), (high - low) / 2
+
+    @cached_property
+    def _central(self) -> Tensor:
+        return self.quantile(torch.linspace(0.16, 0.84, 3, dtype=torch.float64, device=self.grid.device))
 
     def members(self, reach: float) -> Tensor:
         """Points (member, parameter) on the host that stand for the prior, out to `reach` sds in any direction."""

@@ -11,8 +11,8 @@ from frap_torch.base.devices import make_generator
 class Random:
     """Draws with the dtype and device of a given tensor."""
 
-    def __init__(self, seed: int, device: torch.device) -> None:
-        self.generator = make_generator(seed, device)
+    def __init__(self, seed: int | torch.Generator, device: torch.device) -> None:
+        self.generator = seed if isinstance(seed, torch.Generator) else make_generator(seed, device)
 
     def normal(self, like: Tensor, shape: tuple[int, ...] | None = None) -> Tensor:
         """Standard normals."""
