@@ -15,7 +15,7 @@ from frap_torch.cli.launch import CONF
 from frap_torch.cli.main import TASKS
 from frap_torch.cli.study import cell_from
 
-NAMESPACES = ("checks", "explore", "plot", "pyro")
+NAMESPACES = ("checks", "explore", "gibbs", "plot", "pyro")
 CELLS = (
     "",
     "priors=flat trend=paper tag=x",
