@@ -81,7 +81,7 @@ def with_error(value: float, mcse: float) -> str:
     if not mcse > 0:
         return f"{value:.3g}"
     digits = max(0, -math.floor(math.log10(mcse / 2.5)))
-    return f"{value:.{digits}f} ({mcse:.{digits}f})"
+    return f"{value:z.{digits}f} ({mcse:.{digits}f})"
 
 
 def _markdown(header: Iterable[Any], rows: Iterable[Sequence[Any]]) -> str:

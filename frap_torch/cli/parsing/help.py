@@ -24,7 +24,7 @@ EXAMPLES = {
     "simulate": ("hurst=0.8 prob=0.2", "'hurst=[0.6,0.8]' seed=1", "rho=0.5 dates=2024-04-01 season_sd=0.8"),
     "study": (
         "experiment=small",
-        "-m truth.noise=fgn,ar1 'estimators=[fit,dfa]'",
+        "-m truth.noise=fgn,arfima 'estimators=[fit,dfa]'",
         "experiment=remse hydra/launcher=local",
     ),
     "collect": ("", "study=results/mine", "converged_only=true out=tables"),

@@ -28,7 +28,7 @@ class Cells:
         if difference := differences(self._cells.setdefault(folder.path, (folder, record))[1], record):
             raise FrapError(
                 f"Two cells of this sweep would share a folder: {difference}. "
-                "Tell them apart with tag, such as 'tag=${sampler.draws}'."
+                "Tell them apart with tag, such as 'tag=${sampler.draws}'. Estimators go in one list, as in [fit,scan]."
             )
         folder.check(record)
         return folder.path
