@@ -28,7 +28,8 @@ def jobs_below(folder: Path) -> list[tuple[Path, Job]]:
     return [
         (place, job)
         for place in sorted(folder.rglob(FOLDERS))
-        for job in jobs_in(place).values() or ([_UNKNOWN] if tasks_in(place) else [])
+        for job in jobs_in(place).values()
+        or ([_UNKNOWN] if tasks_in(place) and (place.parent / "multirun.yaml").exists() else [])
     ]
 
 

@@ -18,12 +18,13 @@ STUDY = Path(__file__).parents[2] / "study" / "stored" / "format-1"
 DATA = "data.path=events.csv"
 FIT = [DATA, "sampler.warmup=2", "sampler.draws=32", "sampler.chains=1", "basis_size=1"]
 TABLES = [*FIT, "report.html=false"]
+LEAN = ["report.panels=0", "report.exploration=false", "report.predictive_draws=200", "report.mmpp_states=null"]
 SCAN = ["scan", DATA, "report.panels=0"]
 OUT = Path("results")
 slow = pytest.mark.slow
 RUNS = {  # the first command, the second, and whether the first one's fits are deleted in between
     "scan": ([*SCAN, "report.figures=svg"], [*SCAN, "data.path=other.csv", "report.figures=pdf"], False),
-    "report": (["fit", *TABLES], ["report", "report.html=false", "report.onset_share=0.5"], False),
+    "report": (["fit", *TABLES], ["report", *LEAN, "report.figures=svg"], False),
     "fit": (["fit", *TABLES], ["fit", *TABLES, "data.path=other.csv"], True),
     "fresh": (["fit", *TABLES], ["fit", *TABLES, "data.path=other.csv", "fresh=true"], False),
     "explore": (["explore", DATA, "panels=0"], ["explore", "data.path=other.csv", "panels=0"], False),
