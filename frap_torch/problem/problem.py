@@ -20,6 +20,7 @@ from frap_torch.model.noise import get_noise
 from frap_torch.model.priors import noise_prior, scale_prior
 from frap_torch.problem.identity import identity
 from frap_torch.problem.priors import Priors, with_defaults
+from frap_torch.problem.registry import signature
 from frap_torch.problem.settings import Settings
 from frap_torch.problem.terms import chosen_terms, further_terms, terms_of
 from frap_torch.problem.terms.smooth import chosen_smooth
@@ -94,7 +95,7 @@ class Problem:
         positions = zip(self.noise.parameters, self.noise_prior.quantile(levels).T, strict=True)
         parts = trend, {parameter.name: parameter.constrain(position) for parameter, position in positions}, *others
         priors = {f"{name}_prior": [float(f"{x:.4g}") for x in one[name].tolist()] for one in parts for name in one}
-        return {**asdict(self.settings), **priors}
+        return {**asdict(self.settings), **priors, **signature(self.noise)}
 
     def identity(self) -> dict[str, Any]:
         """What stored work must share with this problem to belong to it."""

@@ -11,7 +11,7 @@ from frap_torch.events.arrays import with_series
 from frap_torch.events.covariates.checking import alike_in_replicates
 from frap_torch.events.dates import replicate_dates
 from frap_torch.model.mean.trends import RateTrend
-from frap_torch.model.noise import get_noise
+from frap_torch.model.noise import NOISES
 from frap_torch.results.fit import Fit
 from frap_torch.results.fitted import needs_of, run_of
 from frap_torch.results.mean_draws import MeanDraws
@@ -103,7 +103,7 @@ def _rate_mismatch(fit: Fit) -> Iterator[str]:
 
 
 def _one_replicate(fit: Fit) -> Iterator[str]:
-    limit = get_noise(fit.settings["noise"]).one_replicate
+    limit = fit.model.noise in NOISES and NOISES[fit.model.noise].one_replicate
     if limit and (labels := _flagged(fit.events.notnull().any("interval").sum("replicate") == 1)):
         yield f"There is only one replicate in {_named(labels, fit)}. {limit}"
 

@@ -10,20 +10,24 @@ import pandas as pd
 from frap_torch.base.words import listed, significant
 from frap_torch.events.arrays import with_series
 from frap_torch.events.series import series_labels
-from frap_torch.model.noise import all_variables, get_noise
+from frap_torch.model.noise import KEYWORDS, NOISES
+from frap_torch.model.noise.own import OwnNoise
+from frap_torch.problem.registry import lacking_noise
 from frap_torch.problem.terms import TERMS
+from frap_torch.results.diagnostics import further_values
 from frap_torch.results.display import Display, shape_text
 from frap_torch.results.fitted import Fitted, run_of
 from frap_torch.results.record import NOISE, RATES, SCALES
 
 _KINDS = {NOISE: "the noise's parameters", SCALES: "the scales of the mean", RATES: "rates, times and effects"}
 _UNMEASURED, _UNWIDENED = "too narrow if the sites move together", "not widened for sites that move together"
+LEAST_RATE, _TINY = 0.001, "rough under method=fast, as for any rate this near zero"
 _TAKEN = "centred on too little memory, since the season takes up the daily level that the sites share"
 
 
 def fit_display(fit: Fitted) -> Display:
     """The model, its convergence, and each series' observed rate and memory parameter, the busiest first."""
-    noise, sizes, diagnostics = get_noise(fit.model.noise), fit.posterior.sizes, fit.diagnostics()
+    noise, sizes, diagnostics = NOISES.get(fit.model.noise, OwnNoise), fit.posterior.sizes, fit.diagnostics()
     marks = {"partial": fit.partial, "approximate": not fit.record.exact, "mixed": fit.model.mixed, "fit": True}
     kind = " ".join(word for word, holds in marks.items() if holds).capitalize()
     run = run_of(fit)
@@ -43,6 +47,8 @@ def fit_display(fit: Fitted) -> Display:
             f"{focus.symbol} is {whose}{', shared by all series' * fit.model.mixed}. It does not say whether the "
             "memory is long: scan(events) does."
         )
+    elif noise.derived:
+        notes.append(lacking_noise(fit.settings) or "summary() gives the noise's parameters.")
     table["converged"] = np.resize(np.where(diagnostics["converged"], "yes", "no"), len(table))
     notes += ["effects() gives the effects."] * bool(fit.predictors)
     return Display(
@@ -72,9 +78,16 @@ def variance_factors(fit: Fitted) -> np.ndarray:
     return np.resize(np.asarray(fit.posterior.coords.get("variance_factor", 1.0)), fit.events.sizes.get("series", 1))
 
 
+def _rough(fit: Fitted, series: int) -> dict[str, str]:
+    if fit.record.exact:
+        return {}
+    own = (part.isel(series=series, missing_dims="ignore") for part in (fit.events, fit.posterior))
+    return fit.record.rough(series_labels(fit.events).index[series], *own)  # type: ignore[arg-type]
+
+
 def caveats(fit: Fitted, series: int) -> dict[str, str]:
     """For each kind of a series' quantities that has one, the end of "Their intervals are ..."."""
-    factor, rough = variance_factors(fit)[series], fit.record.rough(series_labels(fit.events).index[series])
+    factor, rough = variance_factors(fit)[series], _rough(fit, series)
     sites = dict.fromkeys(_KINDS, _UNMEASURED) if np.isnan(factor) else {}
     if factor > 1:
         sites = {SCALES: _UNWIDENED} | ({NOISE: _TAKEN} if fit.model.season else {})
@@ -86,12 +99,14 @@ def with_caveats(
 ) -> pd.DataFrame:
     """With a column `caveat`, if any row has one. Without `variables`, the rows are all of the mean."""
     known = {name: caveats(fit, at) for at, name in enumerate(series_labels(fit.events).index)}
-    if not any(known.values()):
+    rates = np.asarray(table["rate"] if "rate" in table and not fit.record.exact else np.ones(len(table)), float)
+    if not any(known.values()) and not (rates < LEAST_RATE).any():
         return table
     scales = ["amplitude", "length_scale", *(name for term in TERMS for name in term.scales)]
-    kinds = dict.fromkeys(scales, SCALES) | dict.fromkeys(all_variables(), NOISE)
+    kinds = dict.fromkeys(scales, SCALES) | dict.fromkeys((*KEYWORDS, *further_values(fit.posterior)), NOISE)
     own, first = [kinds.get(name, RATES) for name in variables] or [RATES] * len(table), next(iter(known.values()))
     texts = [known.get(name, first).get(kind, "") for name, kind in zip(series, own, strict=True)]
+    texts = [text or _TINY * (rate < LEAST_RATE) for text, rate in zip(texts, rates.tolist(), strict=True)]
     return table.assign(caveat=texts) if any(texts) else table
 
 
@@ -116,7 +131,7 @@ def caveat_lines(fit: Fitted) -> list[str]:
             f"Replicates share dates, and this fit could not measure whether they move together{who}. "
             "If they do, its intervals are too narrow."
         )
-    rough = pd.DataFrame([fit.record.rough(name) for name in names], names)
+    rough = pd.DataFrame([_rough(fit, at) for at in range(len(names))], names)
     for kind, texts in rough.items():
         found = texts.dropna()
         lines.append(f"The intervals of {_KINDS[str(kind)]}{whose(found.index)} are {found.iloc[0]}.")

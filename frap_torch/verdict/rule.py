@@ -10,7 +10,7 @@ import numpy as np
 LONG, NOT_LONG, CANNOT_TELL, TOO_FEW = VERDICTS = ("long", "not long", "cannot tell", "too few events")
 LEAST_EVENTS = 10  # and as many intervals without one
 FOR_LONG, AGAINST_LONG = 10.0, 1 / 3  # Bayes factors
-CROWDING, FEWEST_REPLICATES, WHOLE_WINDOWS = 4, 100, 30  # `scripts/check_verdicts threshold` sets the first
+CROWDING, FEWEST_REPLICATES, WHOLE_WINDOWS = 4, 100, 30  # `scripts/check_scan threshold` sets the first
 LEAST_STRETCHES = 100
 MISFIT = 3.0
 

@@ -23,7 +23,7 @@ from frap_torch.events.covariates.predictors import Predictors
 from frap_torch.events.dates import replicate_dates, with_dates
 from frap_torch.events.series import stacked
 from frap_torch.model.likelihood.estimates import CHUNK_INTERVALS, one_step_probabilities, slices
-from frap_torch.model.noise import all_variables
+from frap_torch.model.noise import KEYWORDS
 from frap_torch.results.averages import evenly_spaced
 from frap_torch.results.fit import Fit
 from frap_torch.results.fitted import needs_of
@@ -92,7 +92,7 @@ def forecast(
     if isinstance(source, Fit):
         if any(
             arguments.get(name) is not None
-            for name in ("mean", "effects", "group_effects", "season", "noise", "parameters", *all_variables())
+            for name in ("mean", "effects", "group_effects", "season", "noise", "parameters", *KEYWORDS)
         ):
             raise FrapError(
                 "A fit brings its own parameters. Leave out mean and the noise's values, or give events instead."

@@ -15,7 +15,7 @@ from frap_torch.engines.fast.layout import Slot
 from frap_torch.engines.fast.settling import posterior_root
 from frap_torch.engines.fast.sweep import Batch
 
-MOST_NUMBERS = 400_000  # in the matrices of the points that are weighed at once
+MOST_NUMBERS = {"cpu": 400_000, "cuda": 10_000_000}  # in the matrices of the points that are weighed at once
 POINTS, ENOUGH, MOST_ROUNDS = (256, 1024), 150, 6  # of the scales: in a round, and in all as their weights' worth
 COUPLINGS = 20  # the ways in which the other terms bear most on the season, which its proposal allows for
 
@@ -58,7 +58,7 @@ class MeanPosterior:
         each, points, ratios, drawn = math.ceil(2.5 * count / size), [], [], []
         for _ in range(MOST_ROUNDS):
             scores, densities = zip(*(mixture.draw(size, random) for mixture in mixtures), strict=True)
-            step = _at_once(self._information)
+            step = _at_once(self._information.dense, self._information.across)
             for some, density in zip(
                 torch.cat(scores, 1).split(step), torch.stack(densities).sum(0).split(step), strict=True
             ):
@@ -101,7 +101,7 @@ class MeanPosterior:
             half = torch.linalg.solve_triangular(root, pull[:, None], upper=False)
             return (logdet + half.square().sum((1, 2))) / 2 - root.diagonal(0, 1, 2).log().sum(1)
 
-        return partial(_in_parts, log_evidence, max(1, MOST_NUMBERS // information.numel()))
+        return partial(_in_parts, log_evidence, _at_once(information))
 
     def _season_alone(self) -> LogEvidence:
         """Likewise, with the other terms' coefficients reduced to a few standard normals."""
@@ -118,12 +118,12 @@ class MeanPosterior:
         return partial(
             _in_parts,
             lambda scores: Coefficients(priors, reduced, scores[:, None]).log_evidence(pull)[:, 0],
-            _at_once(reduced),
+            _at_once(reduced.dense, reduced.across),
         )
 
 
-def _at_once(information: Information) -> int:
-    return max(1, MOST_NUMBERS // (information.dense.numel() + information.across.numel()))
+def _at_once(*matrices: Tensor) -> int:
+    return max(1, MOST_NUMBERS[matrices[0].device.type] // sum(map(Tensor.numel, matrices)))
 
 
 def _in_parts(function: LogEvidence, size: int, points: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ from torch import Tensor
 
 from frap_torch.base.cores.budget import thread_count, usable_cores
 from frap_torch.base.cores.mapping import map_on_cores
-from frap_torch.base.devices import CPU, GPU_LATENTS, free_bytes, resolve_device
+from frap_torch.base.devices import CPU, device_for, free_bytes
 from frap_torch.base.errors import FrapError
 from frap_torch.base.memory import GB
 from frap_torch.base.progress import Progress
@@ -54,24 +54,34 @@ class FastEngine(Engine):
         if settings.profiles is not None or settings.trend == "paper":
             what = "trend=paper" if settings.profiles is None else "mixed membership"
             raise FrapError(f"method=fast cannot fit {what}. Use method=exact.")
-        small = execution.device == "auto" and problem.values.size < GPU_LATENTS
-        self._device, self._dtype = CPU if small else resolve_device(execution.device), DTYPES[settings.dtype]
-        kind, self._count = self._device.type, settings.chains * settings.draws
-        self._each = max(1, min(BATCH_CELLS[kind] // self._cells, MOST_IN_BATCH[kind], len(problem.values)))
-        self._working = NUMBERS_PER_CELL * self._dtype.itemsize * self._cells * self._each
-        self._check_memory()
+        self._dtype, self._count = DTYPES[settings.dtype], settings.chains * settings.draws
+        sizes = (math.prod(map(len, one.labels().values())) for one in problem.terms(0) if one.name != "season")
+        self._coefficients = settings.basis_size + sum(sizes)
+        points = 3 * sum(len(prior.values) for prior in problem.scale_priors.values())  # those of `scale_slopes`
+        self._bytes = NUMBERS_PER_CELL * self._dtype.itemsize * self._cells + 24 * points * self._coefficients**2
+        self._device = device_for(execution.device, problem.values.size, "fit", self._shortage)
+        if lacking := self._shortage(self._device):
+            raise FrapError(lacking)
+        self._each = self._batch_size(self._device)
+        self._working = self._bytes * self._each
 
-    def _check_memory(self) -> None:
+    def _batch_size(self, device: torch.device) -> int:
+        """A GPU's batch takes at most half of its free memory."""
+        most = min(BATCH_CELLS[device.type] // self._cells, MOST_IN_BATCH[device.type], len(self.problem.values))
+        return max(1, most if device == CPU else min(most, int(free_bytes(device) / 2 / self._bytes)))
+
+    def _shortage(self, device: torch.device) -> str:
         count, _, replicates, length = self.problem.values.shape
-        per_draw = length + 2 * self.problem.settings.basis_size + 2 * replicates * bool(self.problem.settings.season)
+        per_draw = length + 2 * self._coefficients + 2 * replicates * bool(self.problem.settings.season)
         needs = {CPU: 2.5 * self._dtype.itemsize * count * self._count * per_draw}  # saving makes a copy
-        needs[self._device] = needs.get(self._device, 0) + self._working
+        needs[device] = needs.get(device, 0) + self._bytes * self._batch_size(device)
         for place, needed in needs.items():
             if needed > (free := free_bytes(place)):
-                raise FrapError(
+                return (
                     f"This fit needs about {needed / GB:,.1f} GB on {place}, and {free / GB:,.1f} GB is free. "
                     "Lower draws, or fit fewer series or replicates at a time."
                 )
+        return ""
 
     @property
     def device(self) -> torch.device:

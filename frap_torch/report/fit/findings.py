@@ -103,15 +103,18 @@ def interval_text(row: pd.Series) -> str:
 
 def _clustering(material: Material) -> Text:
     focus, table = material.parameter, material.series[material.series["varies"]]
+    if (noise := noise_of(material.fit)).derived:
+        text = "The fit's summary has its parameters. Only the verdict says whether memory is long."
+        return Text(text, f"This fit has {noise.label}, a registered family.", "plain")
     if focus is None:
         text = "It takes the events to be independent, given their time pattern. Fit with noise=fgn to estimate H."
         return Text(text, "This fit has no memory.", "plain")
     symbol, null = focus.symbol, focus.centre
     if table.empty:
         return Text("There are no events, or only events.", f"These data cannot tell {symbol}.", "warn")
-    layer = noise_of(material.fit).focus_layer
+    layer, there = noise.focus_layer, "is plain noise at" if noise.centre_is_white else "is long above"
     meaning = f"{symbol}, {focus.meaning}, " + (
-        f"is that of the {layer} alone, which is plain noise at {null:g}."
+        f"is that of the {layer} alone, which {there} {null:g}."
         if layer
         else f"is {null:g} for independent events and nears 1 as they cluster. It does not say why they do, or for "
         "how long: bouts and replicates that differ raise it as much as long memory does."
@@ -132,7 +135,7 @@ def _clustering(material: Material) -> Text:
             if isinstance(side, str)
         ]
     text = meaning if layer else " ".join([meaning, *parts])
-    lead = f"{layer.capitalize() or f'Clustering under {noise_of(material.fit).label}'}: {lead}"
+    lead = f"{layer.capitalize() or f'Clustering under {noise.label}'}: {lead}"
     if (table["replicates"] == 1).any():
         text += " From a single replicate, memory is hard to tell from a time pattern."
     settled = table["converged"].all()

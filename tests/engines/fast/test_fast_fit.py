@@ -282,3 +282,18 @@ def test_it_is_an_axis_of_a_study(frap, tmp_path):
     assert fits.loc["fast", ["r_hat", "hurst_r_hat"]].isna().all(axis=None)
     versions = {"_fast_" in path.parent.name: path.read_text()[:22] for path in tmp_path.glob("*/scores-0.json")}
     assert [versions[fast][-1] for fast in (False, True)] == ["1", "4"]  # release 0.3.0 refuses the second
+
+
+def test_it_says_beside_the_number_where_it_is_rough():
+    events = {
+        "few and rare": ft.simulate(hurst=0.7, prob=0.05, length=60, replicates=10).to_numpy(),
+        "few": ft.simulate(hurst=0.7, prob=0.4, length=60, replicates=10).to_numpy(),
+        "absent at first": ft.simulate(mean=np.linspace(-7, 1, 60), replicates=40).to_numpy(),
+    }
+    fit = ft.fit(events, method="fast", draws=50, progress=False)
+    flagged = fit.summary().query("caveat != ''")
+    assert list(flagged.index) == [("mean_prob", "few and rare")]
+    assert "rates, times and effects for few and rare are rough" in repr(fit)
+    by_time = ft.activity(fit).by_time.query("series == 'absent at first'")
+    assert 0 < (by_time["rate"] < 0.001).sum() < 60
+    assert ((by_time["caveat"] != "") == (by_time["rate"] < 0.001)).all()

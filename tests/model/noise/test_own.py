@@ -225,3 +225,24 @@ def test_a_fit_opens_whole_without_its_family(tmp_path, quick):
             needs_family(opened)
     NOISES["stretched"] = known
     assert np.isfinite(ft.dic(opened, draws=32)["dic"]).all()
+
+
+def test_a_fit_prints_and_reports_with_its_family_and_prints_without(tmp_path, quick):
+    registered("stretched")
+    fit = quick(np.eye(4, 20), noise="stretched")
+    ft.write_report(fit, tmp_path / "report.html")
+    assert "has stretched noise, a registered family" in (tmp_path / "report.html").read_text()
+    del NOISES["stretched"]
+    assert "Fit with stretched noise" in str(fit)
+    assert "is not registered" in str(fit)
+    assert np.isfinite(ft.activity(fit).by_time["rate"]).all()
+
+
+def test_stored_work_notices_another_function_of_the_same_name(tmp_path, quick):
+    ft.register_noise("own", lambda lags, a: a**lags, {"a": UNIT})
+    fit = quick(np.eye(4, 20), noise="own", checkpoint=tmp_path / "run.npz")
+    ft.register_noise("own", lambda lags, a: a ** lags.sqrt(), {"a": UNIT})
+    with pytest.raises(ft.FrapError, match="now registered with another correlation"):
+        ft.dic(fit)
+    with pytest.raises(ft.FrapError, match="belongs to another run: noise_correlation"):
+        quick(np.eye(4, 20), noise="own", checkpoint=tmp_path / "run.npz")
