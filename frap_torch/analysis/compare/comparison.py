@@ -12,7 +12,7 @@ import pandas as pd
 import torch
 import xarray as xr
 
-from frap_torch.analysis.compare.dic import DRAWS, estimate_dic
+from frap_torch.analysis.compare.dic import DRAWS, estimate_dic, plausible
 from frap_torch.analysis.mmpp.fit import MMPPFit
 from frap_torch.analysis.posterior_draws import is_mixed, noise_draws, noise_of
 from frap_torch.base.errors import FrapError, FrapWarning
@@ -145,14 +145,13 @@ def scored(fit: Compared, draws: int, seed: int, device: str | torch.device) -> 
     result = {name: x.to_numpy().ravel() for name, x in estimate_dic(fit, draws, None, seed, device).items()}
     noise = noise_of(fit)
     lag_one = autocovariance(noise, noise_draws(fit), 2)[..., 1].flatten(1).numpy()
-    plausible = result["effective_parameters"] > -1 - result["mcse"]
     return pd.DataFrame(
         {
             "criterion": "DIC",
             "score": result["dic"],
             "mcse": result["mcse"],
             "parameters": result["effective_parameters"],
-            "reliable": fit.diagnostics()["converged"].to_numpy(bool) & plausible,
+            "reliable": fit.diagnostics()["converged"].to_numpy(bool) & plausible(result),
             "noise": noise.name,
             "weak": (abs(lag_one) < WEAK_CORRELATION).mean(1) >= WEAK_LEVEL,
             "positive": (lag_one > 0).mean(1) > 0.5,

@@ -9,7 +9,8 @@ then carries that to the whole run.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -27,7 +28,7 @@ from frap_torch.analysis.posterior_draws import (
 )
 from frap_torch.analysis.prediction.fixed_parameters import MOST_PARTICLES, check_work
 from frap_torch.base.devices import make_generator, resolve_device
-from frap_torch.base.errors import FrapError
+from frap_torch.base.errors import FrapError, FrapWarning
 from frap_torch.base.options import whole_number
 from frap_torch.base.progress import tracked
 from frap_torch.events.series import by_series, stacked
@@ -70,7 +71,15 @@ def dic(
     check_fit(fit)
     result = estimate_dic(fit, draws, particles, seed, device)
     warn_unless_converged(fit)
+    if not plausible(result).all():
+        cause = "the posterior mean is a poor summary, or the noise is too smooth for the particle filter"
+        warnings.warn(f"Do not rely on a DIC with negative effective_parameters: {cause}.", FrapWarning, stacklevel=2)
     return result
+
+
+def plausible(result: Any) -> Any:
+    """Whether each number of parameters is not clearly negative."""
+    return result["effective_parameters"] > -1 - result["mcse"]
 
 
 def estimate_dic(fit: Fit, draws: int, particles: int | None, seed: int, device: str | torch.device) -> xr.Dataset:

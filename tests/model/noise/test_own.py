@@ -170,6 +170,13 @@ def test_singular_noise_and_too_long_a_window_are_refused(method):
         ft.fit(np.eye(2, 900), noise="wave", method=method)
 
 
+def test_a_dic_that_the_filter_cannot_estimate_warns():
+    registered("matern")
+    events = ft.simulate(noise="matern", parameters={"reach": 18}, prob=0.3, length=120, replicates=10)
+    with pytest.warns(ft.FrapWarning, match="too smooth for the particle filter"):
+        ft.dic(ft.fit(events, noise="matern", method="fast", **QUICK), draws=32)
+
+
 def test_no_draw_or_likelihood_comes_from_a_form_that_does_not_hold():
     registered("wave")
     values = {"noise": "wave", "parameters": {"fade": 900, "period": 7}}

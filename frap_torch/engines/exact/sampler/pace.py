@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from frap_torch.base.errors import FrapError
 from frap_torch.engines.exact.sampler.information import COMMON, RARE, SPARSE, difficulty_at
 from frap_torch.engines.exact.sampler.state import Data, Model, State
 from frap_torch.model.covariance.bands import slow_variance
@@ -104,6 +105,8 @@ def _with_carrying(pace: Pace, model: Model, state: State, kind: int) -> Pace:
 
 def _without_carrying(model: Model, data: Data, state: State, covariance: Covariance) -> Pace:
     white = covariance.white_sd.flatten().square()
+    if not (white > 0).all():
+        raise FrapError(f"A chain is where {model.noise.label} is nearly singular. Narrow the priors on the noise.")
 
     # A reflection moves a latent by about sqrt(d), so a smaller d takes more of them. Rare events do too: few
     # latents then bounce off zero, and bounces are what passes energy between the modes.
