@@ -9,6 +9,7 @@ import pandas as pd
 
 from frap_torch.base.words import listed, significant
 from frap_torch.events.arrays import with_series
+from frap_torch.events.dates import replicate_dates
 from frap_torch.events.series import series_labels
 from frap_torch.model.noise import KEYWORDS, NOISES
 from frap_torch.model.noise.own import OwnNoise
@@ -22,7 +23,7 @@ from frap_torch.results.record import NOISE, RATES, SCALES
 _KINDS = {NOISE: "the noise's parameters", SCALES: "the scales of the mean", RATES: "rates, times and effects"}
 _UNMEASURED, _UNWIDENED = "too narrow if the sites move together", "not widened for sites that move together"
 LEAST_RATE, _TINY = 0.001, "rough under method=fast, as for any rate this near zero"
-_TAKEN = "centred on too little memory, since the season takes up the daily level that the sites share"
+_TAKEN = "centred on too little memory, since the mean takes up the level that the sites share"
 
 
 def fit_display(fit: Fitted) -> Display:
@@ -78,6 +79,11 @@ def variance_factors(fit: Fitted) -> np.ndarray:
     return np.resize(np.asarray(fit.posterior.coords.get("variance_factor", 1.0)), fit.events.sizes.get("series", 1))
 
 
+def _takes_levels(fit: Fitted) -> bool:
+    """Whether a term can follow the level of each date, or of each year where replicates are years."""
+    return fit.model.season or ("years" in fit.model.terms and replicate_dates(fit.events) is None)
+
+
 def _rough(fit: Fitted, series: int) -> dict[str, str]:
     if fit.record.exact:
         return {}
@@ -90,7 +96,7 @@ def caveats(fit: Fitted, series: int) -> dict[str, str]:
     factor, rough = variance_factors(fit)[series], _rough(fit, series)
     sites = dict.fromkeys(_KINDS, _UNMEASURED) if np.isnan(factor) else {}
     if factor > 1:
-        sites = {SCALES: _UNWIDENED} | ({NOISE: _TAKEN} if fit.model.season else {})
+        sites = {SCALES: _UNWIDENED} | ({NOISE: _TAKEN} if _takes_levels(fit) else {})
     return {kind: text for kind in _KINDS if (text := "; and ".join(x[kind] for x in (rough, sites) if kind in x))}
 
 

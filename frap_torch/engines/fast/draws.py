@@ -16,7 +16,7 @@ from frap_torch.engines.fast.settling import posterior_root
 from frap_torch.engines.fast.sweep import Batch
 
 MOST_NUMBERS = {"cpu": 400_000, "cuda": 10_000_000}  # in the matrices of the points that are weighed at once
-POINTS, ENOUGH, MOST_ROUNDS = (256, 1024), 150, 6  # of the scales: in a round, and in all as their weights' worth
+POINTS, ENOUGH, MOST_ROUNDS = (256, 1024), 150, 16  # of the scales: in a round, and in all as their weights' worth
 COUPLINGS = 20  # the ways in which the other terms bear most on the season, which its proposal allows for
 
 

@@ -175,7 +175,7 @@ def _goodness_of_fit(checked: Checked) -> Text:
         " (provisional)." * (not failed["converged"].all()),
     )
     advice = "Read the estimates as a rough summary, and see the checks below."
-    end = f"{end or '.'} {terms_advice(counts, checked.fit)}".strip()
+    end = f"{end or '.'} {terms_advice(counts, checked.fit)}".rstrip()
     if len(checked.series) == 1:
         text = f"Data simulated from it differ in: {features}. {advice}"
         return Text(text, f"{name} does not fit well{end}", "warn")

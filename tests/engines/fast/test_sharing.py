@@ -54,7 +54,7 @@ def test_the_factor_is_stored_and_a_season_is_said_to_take_the_shared_level(tmp_
     fitted(sites(5, 0.8), method="fast", season=True, draws=50).save(tmp_path / "fit.nc")
     fit = ft.load(tmp_path / "fit.nc")
     assert 2 < fit.posterior["variance_factor"] < 8
-    assert "the season takes up" in fit.summary("hurst")["caveat"].item()
+    assert "the mean takes up" in fit.summary("hurst")["caveat"].item()
     assert "The sites move together" in repr(ft.activity(fit))
 
 
