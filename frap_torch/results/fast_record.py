@@ -16,6 +16,7 @@ LEAST_POINTS = 100  # that the importance weights must be worth
 # Where `scripts/check_fast` finds it outside its bounds.
 FEWEST_REPLICATES, FEW_REPLICATES, RARE = 5, 20, 0.15
 LARGE_CORRECTION, USUAL_HURST = 3.0, (0.3, 0.95)
+CLOSE_NOISES = ("fgn", "layered", "ar1", "independent")
 DESCRIPTION = (
     "The posterior was approximated by expectation propagation (Minka 2001), with a correction for pairs of intervals "
     "(Opper, Paquet and Winther 2013). The noise's parameters and the scales of the mean were drawn by importance "
@@ -63,12 +64,14 @@ class FastRecord(IndependentRecord):
         )
         return cls("expectation propagation", DESCRIPTION, False, checks, mend)
 
-    def rough(self, series: str, events: xr.DataArray, posterior: xr.Dataset) -> dict[str, str]:
+    def rough(self, series: str, noise: str, events: xr.DataArray, posterior: xr.Dataset) -> dict[str, str]:
         hits, silences = ((events.to_numpy() == outcome).sum(1) for outcome in (1, 0))
         telling, rare = (hits * silences > 0).sum(), min(hits.sum(), silences.sum()) < RARE * (hits + silences).sum()
         extreme = rare and "hurst" in posterior and not USUAL_HURST[0] < posterior["hurst"].mean() < USUAL_HURST[1]
         doubts = {
             RATES: extreme or telling < (FEW_REPLICATES if rare else FEWEST_REPLICATES),
-            NOISE: extreme or self.checks.get(series, {}).get("correction", 0) > LARGE_CORRECTION,
+            NOISE: extreme
+            or noise not in CLOSE_NOISES
+            or self.checks.get(series, {}).get("correction", 0) > LARGE_CORRECTION,
         }
         return {kind: "rough under method=fast, and may be a quarter too narrow" for kind in doubts if doubts[kind]}

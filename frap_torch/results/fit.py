@@ -19,6 +19,7 @@ from torch import Tensor
 from frap_torch.base.devices import free_bytes
 from frap_torch.base.errors import FrapError
 from frap_torch.base.memory import GB
+from frap_torch.events.covariates.predictors import Predictors as Predictors  # for the API pages, as is RunRecord
 from frap_torch.events.dates import STAMP, replicate_dates
 from frap_torch.model.mean.trends import CPU, Trend
 from frap_torch.model.truncated import normal_cdf
@@ -30,6 +31,7 @@ from frap_torch.results.display import Display, Displayed
 from frap_torch.results.effect_table import tabulate_effects
 from frap_torch.results.fit_display import fit_display, with_caveats
 from frap_torch.results.fitted import Fitted, terms_in
+from frap_torch.results.record import RunRecord as RunRecord
 from frap_torch.results.scenarios import shift
 
 

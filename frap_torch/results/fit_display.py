@@ -88,7 +88,7 @@ def _rough(fit: Fitted, series: int) -> dict[str, str]:
     if fit.record.exact:
         return {}
     own = (part.isel(series=series, missing_dims="ignore") for part in (fit.events, fit.posterior))
-    return fit.record.rough(series_labels(fit.events).index[series], *own)  # type: ignore[arg-type]
+    return fit.record.rough(series_labels(fit.events).index[series], fit.model.noise, *own)  # type: ignore[arg-type]
 
 
 def caveats(fit: Fitted, series: int) -> dict[str, str]:
@@ -129,7 +129,7 @@ def caveat_lines(fit: Fitted) -> list[str]:
             f"widened, up to {significant(np.nanmax(factors) ** 0.5)} times. Those of the mean's scales were not, and "
             "those of differences between sites may be too wide."
             + f" Those of the noise's parameters are {_TAKEN}."
-            * fit.model.season
+            * _takes_levels(fit)
         )
     if np.isnan(factors).any():
         who = whose(names[np.isnan(factors)])

@@ -72,7 +72,7 @@ class RunRecord(ABC):
     def trusts(self, series: str, draws: np.ndarray) -> bool:
         """Whether these draws (chain, draw) of one quantity of a series can be trusted."""
 
-    def rough(self, series: str, events: xr.DataArray, posterior: xr.Dataset) -> dict[str, str]:
+    def rough(self, series: str, noise: str, events: xr.DataArray, posterior: xr.Dataset) -> dict[str, str]:
         """The kinds of a series' quantities that the method is known to get only roughly, and in what way."""
         return {}
 

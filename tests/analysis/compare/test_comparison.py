@@ -81,6 +81,7 @@ def test_the_number_of_profiles_and_a_mixed_fits_dic(profiles):
     assert profiles.best == 2
     assert profiles.table["verdict"].to_dict() == {2: "favoured", 1: "worse"}
     assert "favour K = 2, ahead of K = 1" in profiles.conclusions["all"]
+    assert "K = 2, is the largest that was tried" in profiles.conclusions["all"]
     fit = profiles.fits[2]
     got = ft.dic(fit, draws=32)
     hurst = 1 / (1 + np.exp(-logit(fit.posterior["hurst"]).mean()))
