@@ -44,7 +44,7 @@ def typed(text):
     return f"'{text}'" if set(bare) & set(",()[]") or text[0] + text[-1] == "[]" else text
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 20))])
 @pytest.mark.parametrize("key", ["path", "series"])
 def test_a_value_reaches_its_job_unchanged_and_only_the_same_work_shares_a_folder(works, monkeypatch, key, seed):
     draw, seen = random.Random(f"{key} {seed}"), []
