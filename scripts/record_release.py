@@ -25,6 +25,7 @@ from support import surface
 import frap_torch as ft
 from frap_torch.cli.launch import launch
 from frap_torch.engines.exact.sampler.loop import Run
+from frap_torch.problem.terms import further_terms
 from frap_torch.read.layouts.matrix import write_matrix
 from frap_torch.study import worlds
 
@@ -34,6 +35,7 @@ FITS = {"mixed": {"profiles": 2}, "ar1": {"noise": "ar1"}, "independent": {"nois
 EFFECTS = {"covariates": {"wind": [0.5, 2, 1, 4, 3], "sky": list("aabab")}, "groups": list("xxyyz")}
 FITS |= {"layered": {"noise": "layered"}, "effects": {"profiles": 2, "series_levels": True, **EFFECTS}}
 FITS |= {"season": {"noise": "layered", "season": True, "dates": [f"2024-05-0{day}" for day in (1, 2, 2, 4, 9)]}}
+FITS |= {"cauchy": {"noise": "cauchy"}, "arfima": {"noise": "arfima", "method": "fast"}}
 SEASON = {"season": True, "dates": [f"2024-{month:02}-{day}" for month in range(3, 9) for day in range(10, 21)]}
 CHECKPOINTS = {"mixed": ({"profiles": 2}, 21), "warmup": ({}, 7), "extension": (TARGET, 1000)}
 CHECKPOINTS |= {"effects": (EFFECTS, 25), "season": (SEASON, 25)}
@@ -42,6 +44,7 @@ STUDY = ["length=12", "replicates=3", "data_sets=2", "batch_gb=1e-6", *QUICK]
 COMMANDS = {
     "finished": ["fit", "data.path=events.csv", "report.html=false", *QUICK],
     "failed-study": ["study", *STUDY],
+    "estimators": ["study", *STUDY, "noise=ar1", "truth.noise=arfima", "estimators=[fit,scan]"],
 }
 
 
@@ -89,6 +92,17 @@ def varied_scan():
     return ft.scan(events, covariates={"wind": random.normal(size=size)}, device="cpu", progress=False)
 
 
+def fit_with_all_terms():
+    """Three sites that move together, over two years."""
+    random, days = np.random.default_rng(0), np.datetime64("2023-05-01") + np.r_[:6, 365:371]
+    labels = {"site": np.repeat(list("abc"), 12), "date": np.tile(days, 3), "latitude": np.repeat([50, 50.1, 50.3], 12)}
+    labels = {name: ("replicate", values) for name, values in (labels | {"longitude": np.zeros(36)}).items()}
+    latents = np.tile(random.normal(size=(12, 12)), (3, 1)) + 0.3 * random.normal(size=(36, 12))
+    terms = {"season": True, "terms": list(further_terms()), "smooth": "wind", "method": "fast"}
+    events = xr.DataArray(latents > 0, labels, ("replicate", "interval"))
+    return fit(events, SMALL | terms, covariates={"wind": random.normal(size=36)})
+
+
 def fail():
     raise ft.FrapError("The machine ran out of memory.")
 
@@ -123,8 +137,14 @@ def main():
         with tempfile.TemporaryDirectory() as elsewhere:
             record[name] = surface.shown(result, Path(elsewhere))
     record["activity"] = surface.activity_columns(ft.load("fit-season.nc"))
+    fit_with_all_terms().save("terms.nc")
+    record["terms"] = surface.with_terms(ft.load("terms.nc"))
+    fit(events, SMALL | {"method": "fast"}, checkpoint="checkpoint-fast.npz")
     for name, (task, *overrides) in COMMANDS.items():
-        with after_steps(54 if task == "study" else 0, fail), suppress(ft.FrapError):  # in a study's second batch
+        with (
+            after_steps(54 if name == "failed-study" else 0, fail),
+            suppress(ft.FrapError),
+        ):  # in a study's second batch
             launch(task, [*overrides, f"out={name}", "checkpoint_seconds=1e-9"])
     for lock in Path().rglob("*.lock"):
         lock.unlink()

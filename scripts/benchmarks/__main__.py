@@ -150,8 +150,12 @@ def main() -> None:
     parts |= {"scaling": scaling.report, "cores": cores.report, "bam": mgcv.report}
     parts |= {"operations": devices.operations, "memory": devices.memory}
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}, commands, fast, against and species")
-    parser.add_argument("--data", type=Path, help="the file that `commands` fits, or the folder of data for `fast`")
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of {', '.join(parts)}, commands, fast, activity, against and species"
+    )
+    parser.add_argument(
+        "--data", type=Path, help="the file that `commands` fits, or the folder of data for `fast` and `activity`"
+    )
     parser.add_argument("--options", nargs="+", default=[], help="of that fit, such as data.length=180")
     parser.add_argument("--keep", type=Path, help="a folder for that fit's results")
     parser.add_argument("--cases", nargs="+", choices=list(NUTS_SECONDS), default=NUTS_SECONDS, help="for `nuts`")
@@ -166,6 +170,7 @@ def main() -> None:
         arguments.other[0].resolve(), cases.season_species(arguments.data, arguments.periods)[:: arguments.every]
     )
     parts["fast"] = lambda: fast.report(arguments.data, arguments.every)
+    parts["activity"] = lambda: fast.activity(arguments.data, arguments.other and arguments.other[0].resolve())
     parts["nuts"] = lambda: nuts(arguments.cases)
     parts["commands"] = lambda: commands.report(arguments.data, arguments.options, arguments.keep)
     if unknown := set(arguments.parts) - set(parts):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 import numpy as np
 import psutil
 from benchmarks.cases import irish_gauges, season_species
+from benchmarks.commands import timed
 from benchmarks.scaling import peak_memory
 
 import frap_torch as ft
@@ -57,6 +60,18 @@ def scaling() -> None:
                 f"10 x {name}, from {shapes[0]}:",
                 "; ".join(f"{a:.1f} to {b:.1f} {unit} ({b / a:.1f}x)" for unit, a, b in parts),
             )
+
+
+def activity(data: Path, other: Path | None) -> None:
+    """From the season's raw file to the report, beside the scan of this checkout and of any other."""
+    detections, periods = (data.resolve() / f"birds/rivendell_season{end}" for end in (".csv.gz", "_periods.csv"))
+    reading = f"data.path={detections}", f"data.recordings={periods}", "data.length=180", "data.min_confidence=0.25"
+    runs = [(Path.cwd(), "activity", "data.min_events=100"), *((one, "scan") for one in (Path.cwd(), other) if one)]
+    for folder, *arguments in runs:
+        with tempfile.TemporaryDirectory() as out, chdir(folder):  # `python -m` looks there first
+            seconds, peak = timed(*arguments, *reading, f"out={out}")
+            size = sum(path.stat().st_size for path in Path(out).rglob("*")) / 1e6
+        print(f"frap {arguments[0]}, in {folder.name}: {seconds:.1f} s, {peak:.2f} GB, {size:.0f} MB written")
 
 
 def report(data: Path | None, every: int) -> None:

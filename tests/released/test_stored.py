@@ -73,6 +73,24 @@ def test_an_activity_has_the_columns_that_it_had(record, tmp_path):
     assert all(set(columns) <= set(now[name]) for name, columns in record["activity"].items())
 
 
+def test_a_fast_fit_with_further_terms_means_what_it_meant(record, tmp_path):
+    if "terms" not in record:
+        pytest.skip("this release had none")
+    found = surface.with_terms(ft.load(tmp_path / "terms.nc"))
+    assert found["prob"] == pytest.approx(record["terms"]["prob"], abs=1e-5)
+    assert found["said"] == record["terms"]["said"]
+
+
+def test_a_fast_checkpoint_and_a_study_of_estimators_open(record, tmp_path, caplog):
+    if "estimators" not in record["commands"]:
+        pytest.skip("this release had none")
+    caplog.set_level("INFO", "frap_torch")
+    options = record["fits"]["arfima"]["options"] | {"noise": "fgn", "checkpoint": tmp_path / "checkpoint-fast.npz"}
+    assert not ft.fit(ft.read_events(tmp_path / "events.csv"), **options, progress=False).record.exact
+    assert "with 0 series left" in caplog.text
+    assert read_study(tmp_path / "estimators").cells["status"].tolist() == ["finished"]
+
+
 def test_a_fit_passes_its_settings_to_its_rivals(record, tmp_path):
     comparison = ft.compare_noise(ft.load(tmp_path / "fit-ar1.nc"), progress=False)
     assert comparison.fits["fgn"].settings["basis_size"] == record["fits"]["ar1"]["options"]["basis_size"]

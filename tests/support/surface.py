@@ -98,3 +98,10 @@ def cells(overrides=CELLS):
     with initialize_config_dir(str(CONF), version_base="1.3"):
         made = {line: cell_from(compose("study", line.split())) for line in overrides}
     return {line: [cell.name, cell.batch_size] for line, cell in made.items()}
+
+
+def with_terms(fit):
+    """What the coefficients of every further term mean, and what is said of the fit."""
+    prob = fit.prob([1, 7], dates=["2023-05-02", "2024-05-03"], group=["a", "c"], covariates={"wind": [-1, 1]})
+    said = [fit.record.exact, float(fit.posterior["variance_factor"]), fit.events["latitude"].to_numpy().tolist()]
+    return {"prob": prob.mean(("chain", "draw")).to_numpy().ravel().tolist(), "said": said}
