@@ -84,7 +84,7 @@ def spelled_out(*kinds: type, inherited: type | None = None) -> Callable[[Functi
         def checked(*arguments: Any, **options: Any) -> Any:
             for name in options:
                 if name not in signature.parameters:
-                    guess = did_you_mean(name, signature.parameters)
+                    guess = did_you_mean(name, list(signature.parameters))
                     raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}.{guess}")
             return function(*arguments, **options)
 

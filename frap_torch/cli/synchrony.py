@@ -23,8 +23,8 @@ def run(cfg: DictConfig) -> None:
     """Write the pairs, any distance at which their correlation halves, and the page."""
     out, options = output_folder(cfg), report_options(cfg)
     check_exports(out, "synchrony", names := [PAIRS, HALVING, *[PAGE] * options.html])
-    found = synchrony(events_from(cfg), cores=cfg.cores, progress=cfg.progress)
-    origin = origin_of(found.events).with_fits([], digest(found.table.to_csv().encode()))
+    found = synchrony(events := events_from(cfg), cores=cfg.cores, progress=cfg.progress)
+    origin = origin_of(events).with_fits([], digest(found.table.to_csv().encode()))
     with exporting(out, "synchrony", names, origin) as exports:
         exports.table(PAIRS, found.table)
         if len(found.halving):

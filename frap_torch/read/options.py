@@ -234,6 +234,10 @@ def _check_together(options: Options) -> None:
         raise FrapError(
             "merge_sites= makes the sites one, and pool_sites= gives each its own replicates. Set only one."
         )
+    if options.merge_sites and options.coordinates:
+        raise FrapError(
+            "merge_sites= makes the sites one, so coordinates= has no use. For the sun, set latitude= and longitude=."
+        )
     if (options.latitude is None) != (options.longitude is None):
         raise FrapError("latitude= and longitude= belong together. Give both.")
     if options.latitude is not None and not isinstance(options.start, SunStart):

@@ -6,9 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from frap_torch.base.words import listed, significant
 from frap_torch.events.arrays import with_series
+from frap_torch.events.calendar import replicate_occasions
 from frap_torch.events.dates import replicate_dates
 from frap_torch.events.series import series_labels
 from frap_torch.model.noise import KEYWORDS, NOISES
@@ -76,7 +78,10 @@ def model_text(fit: Fitted) -> str:
 
 def variance_factors(fit: Fitted) -> np.ndarray:
     """By series, the most by which sites that move together raised a variance. NaN where that was not measured."""
-    return np.resize(np.asarray(fit.posterior.coords.get("variance_factor", 1.0)), fit.events.sizes.get("series", 1))
+    factors: ArrayLike | None = fit.posterior.coords.get("variance_factor")
+    if factors is None:  # an earlier release measured nothing, and nor does a run that was interrupted
+        factors = 1.0 if replicate_occasions(fit.events).max() + 1 == fit.events.sizes["replicate"] else np.nan
+    return np.resize(np.asarray(factors), fit.events.sizes.get("series", 1))
 
 
 def _takes_levels(fit: Fitted) -> bool:
@@ -128,13 +133,13 @@ def caveat_lines(fit: Fitted) -> list[str]:
             f"The sites move together{whose(names[factors > 1])}, so the intervals of what they have in common were "
             f"widened, up to {significant(np.nanmax(factors) ** 0.5)} times. Those of the mean's scales were not, and "
             "those of differences between sites may be too wide."
-            + f" Those of the noise's parameters are {_TAKEN}."
+            + f" Do not quote H or the layers: their intervals are {_TAKEN}."
             * _takes_levels(fit)
         )
     if np.isnan(factors).any():
         who = whose(names[np.isnan(factors)])
         lines.append(
-            f"Replicates share dates, and this fit could not measure whether they move together{who}. "
+            f"Replicates share dates, and this fit has not measured whether they move together{who}. "
             "If they do, its intervals are too narrow."
         )
     rough = pd.DataFrame([_rough(fit, at) for at in range(len(names))], names)

@@ -95,7 +95,10 @@ def test_the_correlation_halves_with_distance(along_a_road):
     assert "no clear correlation" in sentences(ft.synchrony(pooled(independent), places, progress=False))[-1]
 
 
-@pytest.mark.parametrize(("shape", "message"), [((30, 50), "at least two series"), ((3, 1, 500), "at least 4 days")])
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [((30, 50), "at least two series"), ((3, 1, 500), "at least 4 days"), ((3, 9, 5), "10 intervals")],
+)
 def test_too_little_is_refused(shape, message):
     with pytest.raises(ft.FrapError, match=message):
         table_of(np.random.default_rng(0).random(shape) < 0.3)
@@ -116,3 +119,10 @@ def test_the_command_writes_no_coordinates(along_a_road, tmp_path):
     page = (tmp_path / "results/synchrony.html").read_text()
     assert "&lt;b&gt;$a$" in page
     assert not [path for path in tmp_path.glob("results/**/*.csv") if "47.123" in path.read_text()]
+
+
+def test_copies_at_numbered_sites():
+    one = DAWN + 1.5 + latents(np.random.default_rng(0), np.eye(1), 60, 90) > 0
+    row = table_of(pooled(np.repeat(one, 2, 0)).assign_coords(site=("replicate", np.repeat([7, 8], 60)))).iloc[0]
+    assert (row["first"], row["second"]) == ("7", "8")
+    assert 0.97 < row["lower"] <= row["correlation"] <= row["upper"] == 1

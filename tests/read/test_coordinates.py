@@ -66,3 +66,14 @@ def test_a_camtrap_package_brings_its_own(tmp_path):
         events = ft.read_events(tmp_path / "observations.csv", interval="1h", **options)
         found = zip(*(events[name].to_numpy().tolist() for name in ("site", "latitude", "longitude")), strict=True)
         assert set(found) == {("Pond", 51.5, 4.25), ("Oak", 51.75, 4.5)}
+
+
+def test_each_site_has_its_own_sun_and_the_account_names_no_place():
+    rows = pd.DataFrame(
+        {"time": ["2021-03-21 07:00:00", "2021-03-22 07:00:00"] * 2, "species": "Wren", "site": list("aabb")}
+    )
+    places = pd.DataFrame({"site": ["a", "b"], "latitude": 12.345, "longitude": [0, 7.5]})
+    how = {"start": "sunrise", "length": "3h", "timezone": "UTC", "schedule": "continuous", "pool_sites": True}
+    starts = ft.read_events(rows, coordinates=places, **how)["start_time"].to_numpy()
+    assert (starts[0] - starts[2]) / np.timedelta64(1, "m") == pytest.approx(30, abs=1.1)
+    assert "12.3" not in ft.read_events(rows, latitude=12.345, longitude=3, **how).attrs["description"]

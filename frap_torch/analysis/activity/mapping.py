@@ -11,7 +11,7 @@ import xarray as xr
 
 from frap_torch.base.errors import FrapError
 from frap_torch.events.calendar import replicate_occasions
-from frap_torch.events.places import DEGREES, EARTH_KM, distances
+from frap_torch.events.places import DEGREES, EARTH_KM, distances, places_of
 from frap_torch.events.series import series_labels
 from frap_torch.model.mean.basis import latent_mean
 from frap_torch.model.truncated import normal_cdf
@@ -41,9 +41,10 @@ def rates_at(fit: Fit, points: pd.DataFrame, series: int) -> pd.DataFrame:
         assert table is not None
         probit = table.gather(2, below).lerp(table.gather(2, below + 1), place - below)
         rates[:, some] = np.average(normal_cdf(probit).numpy(), 1, [len(block) for block in blocks])
-    nearest = distances(points[list(DEGREES)].to_numpy(), site_places(Place(averages.events, averages.predictors)))
+    recorders = np.unique(places_of(averages.events, "replicate")[averages.recorded.any(1)], axis=0)
+    nearest = distances(points[list(DEGREES)].to_numpy(), recorders)
     labels = series_labels(fit.events).reset_index().iloc[series]
-    found = points.reset_index().assign(nearest_km=nearest.min(1), **with_interval("rate", rates, ""))
+    found = points.reset_index().assign(nearest_km=nearest.min(1, initial=np.inf), **with_interval("rate", rates, ""))
     return pd.concat([pd.DataFrame(dict(labels[["series", "species"]]), found.index), found], axis=1)
 
 

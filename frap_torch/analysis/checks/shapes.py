@@ -1,8 +1,8 @@
 """Whether the time pattern, the season or the rate differs by date, by site or by year, beyond what a fit has.
 
 Each feature is a sum of squared z-scores. A score sums the replicates' residuals against a smooth function of the date
-or the year, or against a site. It is divided by its own root sum of squares, so replicates may differ in how much
-they vary.
+or the year, or against a site. It is divided by its own root sum of squares over the dates, so replicates may differ in
+how much they vary, and those of one date may move together.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import fft
 from scipy.linalg import orth
 
-from frap_torch.events.calendar import Calendar, replicate_years
+from frap_torch.events.calendar import Calendar, replicate_occasions, replicate_years
 from frap_torch.events.dates import replicate_dates
 from frap_torch.verdict.weighing.movement import less_one_shape
 
@@ -36,6 +36,7 @@ class Shapes:
         self._used, self._starts = recorded.any(1), np.unique(np.arange(BLOCKS) * length // BLOCKS)
         self._counts, self._expected = self._blocks(recorded), self._blocks(expected * recorded)
         days, years, used = replicate_dates(events), replicate_years(events), self._used
+        self._dates = np.unique(replicate_occasions(events)[used], return_inverse=True)[1]
         by_date = by_site = by_year = np.empty((used.sum(), 0))
         if days is not None and len(np.unique(days[used])) >= FEWEST_DATES:
             by_date = _cosines(Calendar.of(events).places(days[used]), SLOW)
@@ -45,7 +46,7 @@ class Shapes:
             by_year = _cosines(
                 (years[used] - years[used].min() + 0.5) / (np.ptp(years[used]) + 1), min(SLOW, count - 1)
             )
-        by_both = (by_site[:, :, None] * by_date[:, None]).reshape(len(by_site), -1)
+        by_both = (by_site[:, :, None] * by_date[:, None]).reshape(len(by_site), by_site.shape[1] * by_date.shape[1])
         others = [[], [], [by_site, by_date], [by_site, by_date]]
         self._designs = list(map(_beyond, (by_date, by_site, by_both, by_year), others))
 
@@ -64,22 +65,31 @@ class Shapes:
         """(batch, replicate, interval) -> (batch, feature). One that the data do not define is NaN."""
         if not any(design.size for design in self._designs):
             return np.full((len(events), len(SHAPES)), np.nan)
-        return np.stack(list(map(_squares, self._designs, self._residuals(events))), 1)
+        return np.stack(list(map(self._squares, self._designs, self._residuals(events))), 1)
 
     def doubts(self, events: np.ndarray) -> list[str]:
-        """The terms that the events' time pattern needs, without simulation: each replicate's sign is drawn afresh."""
+        """The terms that the events' time pattern needs, without simulation: each date's sign is drawn afresh."""
         found = []
         if any(design.size for design in self._designs[:2]):
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], (FLIPS, int(self._used.sum()), 1))
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (FLIPS, self._dates.max() + 1, 1))[:, self._dates]
             for (_, term), design, own in zip(
                 SHAPES.values(), self._designs[:2], self._residuals(events[None]), strict=False
             ):
                 if (
                     design.size
-                    and (1 + (_squares(design, signs * own) >= _squares(design, own)).sum()) / (FLIPS + 1) < DOUBT
+                    and (1 + (self._squares(design, signs * own) >= self._squares(design, own)).sum()) / (FLIPS + 1)
+                    < DOUBT
                 ):
                     found.append(term)
         return found
+
+    def _squares(self, design: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        if not design.size or not residuals.size:
+            return np.full(len(residuals), np.nan)
+        rows = np.split(np.argsort(self._dates), np.cumsum(np.bincount(self._dates))[:-1])
+        shared = len(rows) < len(self._dates)
+        spread = sum((design[own].T @ residuals[:, own]) ** 2 for own in rows) if shared else design.T**2 @ residuals**2
+        return ((design.T @ residuals) ** 2 / (spread + 1e-9)).mean((1, 2))
 
 
 def _cosines(places: np.ndarray, count: int) -> np.ndarray:
@@ -93,9 +103,3 @@ def _beyond(design: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
     known = orth(np.hstack([np.ones((len(design), 1)), *others]))
     left = design - known @ (known.T @ design)
     return left[:, np.linalg.norm(left, axis=0) > 0.01]
-
-
-def _squares(design: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    if not design.size or not residuals.size:
-        return np.full(len(residuals), np.nan)
-    return ((design.T @ residuals) ** 2 / (design.T**2 @ residuals**2 + 1e-9)).mean((1, 2))

@@ -23,6 +23,7 @@ from frap_torch.model.noise.family import Memory, autocovariance
 from frap_torch.results.chain_record import ChainRecord
 from frap_torch.results.display import Display, Displayed, shape_text
 from frap_torch.results.fit import Fit
+from frap_torch.results.fit_display import variance_factors
 
 MARGIN = 4.0  # a model is worse when it trails the best by this much, plus ERRORS Monte Carlo errors
 ERRORS = 2.0
@@ -112,6 +113,9 @@ def compare_fits(
             f"Some scores of {_named(doubtful)} are not reliable: {record.failed.lower()}, or "
             f"the posterior mean is a poor summary. See the column `reliable`, and fit with {record.retry}."
         )
+        warnings.warn(message, FrapWarning, stacklevel=3)
+    if any(isinstance(fit, Fit) and (variance_factors(fit) > 1).any() for fit in fits.values()):
+        message = "The sites move together, and these scores count each in full. Their differences are overstated."
         warnings.warn(message, FrapWarning, stacklevel=3)
     return Comparison(table[COLUMNS], dict(fits), {label: conclusion(one) for label, one in tables.items()})
 

@@ -30,7 +30,7 @@ from frap_torch.problem.settings import Execution, Settings
 from frap_torch.results.cautions import cautions
 from frap_torch.results.display import Display, Displayed
 from frap_torch.results.fit import Fit
-from frap_torch.results.fit_display import model_text
+from frap_torch.results.fit_display import caveat_lines, model_text
 from frap_torch.results.fitted import run_of
 from frap_torch.verdict.display import verdict_display
 from frap_torch.verdict.rule import has_enough_events
@@ -78,7 +78,10 @@ class Assessment(Displayed):
             lines = [
                 f"{'Partial fit' if self.fit.partial else 'Fit'} with {self.fit.model.label}. {model_text(self.fit)}"
             ]
-            lines += [self.fit.record.standing(run_of(self.fit)) + " The verdicts do not rest on this fit."]
+            lines += [
+                self.fit.record.standing(run_of(self.fit)) + " The verdicts do not rest on this fit.",
+                *caveat_lines(self.fit),
+            ]
         return verdict_display("Assessment of memory", self.events, table, [*lines, *advice_on(self.scan)])
 
 

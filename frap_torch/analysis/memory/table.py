@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,6 +12,8 @@ from frap_torch.analysis.memory.layers import Layers
 from frap_torch.base.progress import tracked
 from frap_torch.results.diagnostics import separate_models
 from frap_torch.results.fit import Fit, run_as
+from frap_torch.results.fit_display import caveats
+from frap_torch.results.record import NOISE
 from frap_torch.verdict import wording
 from frap_torch.verdict.scanning import Scan, execution_of, replicates_needed
 
@@ -24,18 +28,19 @@ COLUMNS = [  # and then the rest of the scan's
 
 def memory_table(scan: Scan, fit: Fit | None, planned: bool = True) -> pd.DataFrame:
     """A row for each series of the scan. `fit` is the layered fit of those with enough events."""
-    rows = {}
+    rows: dict[str, dict[str, Any]] = {}
     if fit is not None:
         fit = run_as(fit, execution_of(scan))  # it may have been given, and come from another call
         posteriors, converged = separate_models(fit.posterior, fit.model.mixed), fit.diagnostics()["converged"]
         for name in tracked(list(posteriors), "Layers", shown=fit.progress):
             rows[name] = _described(posteriors[name]) | {"converged": bool(converged[name])}
+            rows[name] |= {"caveat": text} if (text := caveats(fit, list(posteriors).index(name)).get(NOISE)) else {}
     table = scan.table.join(pd.DataFrame.from_dict(rows, orient="index"))
     table["bayes_factor_kind"] = np.where(table["bayes_factor"].isna(), "", "estimate")
     table["replicates_needed"] = replicates_needed(scan) if planned else np.nan
     outlooks = map(wording.outlook, table["replicates_needed"], table["replicates"])
     table["reason"] = [f"{reason} {more}".strip() for reason, more in zip(table["reason"], outlooks, strict=True)]
-    return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *scan.table]))).astype({"converged": "boolean"})
+    return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table]))).astype({"converged": "boolean"})
 
 
 def _described(posterior: xr.Dataset) -> dict[str, float | bool]:

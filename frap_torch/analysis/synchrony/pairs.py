@@ -85,7 +85,9 @@ def correlate(series: Departures, dates: np.ndarray) -> Pairs:
     p_value = 2 * stdtr(worth - 1, -abs(observed) / np.sqrt(variances[len(GRID) // 2] + 1e-30))
     slope = (orders[:, None] * correlation ** (orders[:, None] - 1) * terms).sum(0)
     sign = np.where(telling >= LEAST_REPLICATES, np.multiply.outer(series.sign, series.sign)[first, second], np.nan)
-    lower, upper = np.sort([sign * np.where(abs(end) >= LIMIT, np.sign(end), end) for end in (lower, upper)], 0)
+    lower, upper = np.sort(
+        [sign * np.where(side * end >= LIMIT - 1e-9, side, end) for side, end in ((-1, lower), (1, upper))], 0
+    )
     intervals, influence = summed(series.usable.astype(np.float32)), sign * errors / slope.clip(1e-9)
     return Pairs(sign * correlation, lower, upper, p_value * abs(sign), intervals.round().astype(int), influence)
 

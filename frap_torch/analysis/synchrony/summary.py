@@ -30,6 +30,7 @@ from frap_torch.verdict.subject import Subject
 from frap_torch.verdict.weighing.pattern import LEAST_REPLICATES
 
 FALSE_ALARMS = 0.05  # the chance that any pair is called clear, if all are independent
+SHORTEST_WINDOW = 10  # on fewer intervals, taking off each level inflates the correlation by over 0.03
 FEWER = "Compare fewer series at a time, for example with min_events."
 NO_CAUSE = (
     "A correlation names no cause. Shared weather gives one, and so does a classifier that confuses two songs, or "
@@ -119,6 +120,10 @@ def synchrony(
             f"Synchrony needs at least {LEAST_REPLICATES} days or other replicates, to tell a shared curve from it. "
             "Cut the record into replicates: leave whole_record out."
         )
+    if events.sizes["interval"] < SHORTEST_WINDOW:
+        raise FrapError(
+            f"Synchrony needs at least {SHORTEST_WINDOW} intervals in a replicate, beside its level. Use shorter ones."
+        )
     if (needed := 50 * len(first) * (len(GRID) + occasions.max())) > free_memory():
         raise FrapError(f"{len(first):,} pairs need about {needed / GB:,.1f} GB, which is more than is free. {FEWER}")
     enough = has_enough_events(stacked(events))
@@ -143,7 +148,7 @@ def synchrony(
 def _by_site(events: xr.DataArray) -> xr.DataArray:
     """One series of pooled sites, as a series for each."""
     sites, occasions = pooled_sites(events), replicate_occasions(events)
-    at = pd.Index(sites).get_indexer(events["site"].to_numpy()) if sites else np.empty(0, int)
+    at = pd.Index(sites).get_indexer(pd.Index(events["site"].to_numpy().astype(str))) if sites else np.empty(0, int)
     if len(sites) < 2 or len(set(zip(at, occasions, strict=True))) < len(at) or occasions.max() + 1 == len(at):
         raise FrapError("Synchrony needs at least two series, or several sites on the same dates. Read more of them.")
     firsts = np.unique(occasions, return_index=True)[1]

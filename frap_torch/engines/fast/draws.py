@@ -16,7 +16,7 @@ from frap_torch.engines.fast.settling import posterior_root
 from frap_torch.engines.fast.sweep import Batch
 
 MOST_NUMBERS = {"cpu": 400_000, "cuda": 10_000_000}  # in the matrices of the points that are weighed at once
-POINTS, ENOUGH, MOST_ROUNDS = (256, 1024), 150, 16  # of the scales: in a round, and in all as their weights' worth
+POINTS, ENOUGH, MOST_ROUNDS = (256, 1024), 150, 10  # of the scales: in a round, and in all as their weights' worth
 COUPLINGS = 20  # the ways in which the other terms bear most on the season, which its proposal allows for
 
 
@@ -51,24 +51,28 @@ class MeanPosterior:
         The terms' scales are nearly independent. So each term gets a proposal from a problem of its own, which is
         cheap, and the whole problem only weighs their product. Several draws share each of its factorisations.
         """
-        mixtures = [
-            self._proposal(slot, curvature, random) for slot in self._layout.slots if len(self._mode[slot.scales])
-        ]
-        size = min(max(count // 4, POINTS[0]), POINTS[1])
-        each, points, ratios, drawn = math.ceil(2.5 * count / size), [], [], []
-        for _ in range(MOST_ROUNDS):
-            scores, densities = zip(*(mixture.draw(size, random) for mixture in mixtures), strict=True)
-            step = _at_once(self._information.dense, self._information.across)
-            for some, density in zip(
-                torch.cat(scores, 1).split(step), torch.stack(densities).sum(0).split(step), strict=True
-            ):
+        slots = [slot for slot in self._layout.slots if len(self._mode[slot.scales])]
+        size, proposals = min(max(count // 4, POINTS[0]), POINTS[1]), list[list[Mixture]]()
+        each, points, evidence, drawn = math.ceil(2.5 * count / size), [], [], []
+        for number in range(MOST_ROUNDS):
+            # A proposal can miss a part of the posterior. So every other round has new ones. All weigh as one.
+            proposals.append(
+                proposals[-1] if number % 2 else [self._proposal(slot, curvature, random) for slot in slots]
+            )
+            scores = torch.cat([mixture.draw(size, random)[0] for mixture in proposals[-1]], 1)
+            for some in scores.split(_at_once(*self._information[:2])):
                 given = Coefficients(self._priors, self._information, some[:, None])
                 centre = given.whiten(self._pull[None])
                 normal = torch.randn(each, *centre.shape[1:], generator=random, dtype=torch.float32, device=some.device)
                 points.append(some)
-                ratios.append(given.log_evidence(self._pull, centre[0])[:, 0] - density)
+                evidence.append(given.log_evidence(self._pull, centre[0])[:, 0])
                 drawn.append(given.colour(centre + normal)[:, :, 0])
-            sample = Sample.of(torch.cat(points), torch.cat(ratios))
+            scores = torch.cat(points)
+            by_term = [
+                torch.stack([mixture.log_density(scores[:, slot.scales]) for mixture in own])
+                for slot, *own in zip(slots, *proposals, strict=True)
+            ]
+            sample = Sample.of(scores, torch.cat(evidence) - torch.stack(by_term).sum(0).logsumexp(0)).truncated()
             if sample.effective >= ENOUGH:
                 break
         positions, repeats = sample.chosen(count, random)

@@ -29,6 +29,11 @@ class Sample(NamedTuple):
         """The number of equally weighted points that it is worth."""
         return self.weights.square().sum().reciprocal()
 
+    def truncated(self) -> Sample:
+        """So that one point from a minor mode, which the proposal seldom reaches, cannot take over (Ionides, 2008)."""
+        weights = self.weights.clamp(max=len(self.weights) ** -0.5)
+        return Sample(self.points, weights / weights.sum())
+
     def chosen(self, count: int, random: torch.Generator) -> tuple[Tensor, Tensor]:
         """Positions, each about as often as its weight says and in random order, and which of its repeats each is."""
         device = self.points.device
@@ -69,13 +74,17 @@ class Mixture(NamedTuple):
         return mixture
 
     def draw(self, size: int, random: torch.Generator) -> tuple[Tensor, Tensor]:
-        """Points, and the log of their density up to a constant."""
+        """Points, and their `log_density`."""
         shape, device = (size, self.centres.shape[1] + FREEDOM), self.centres.device
         normal = torch.randn(shape, generator=random, dtype=torch.float32, device=device).double()
         white = normal[:, FREEDOM:] * normal[:, :FREEDOM].square().mean(1, keepdim=True).rsqrt()
         part = torch.multinomial(self.shares, size, replacement=True, generator=random)
         points = self.centres[part] + (self.roots[part] * white[:, None]).sum(-1)
-        return points, self._by_part(points).logsumexp(0)
+        return points, self.log_density(points)
+
+    def log_density(self, points: Tensor) -> Tensor:
+        """Up to a constant that only their size sets."""
+        return self._by_part(points).logsumexp(0)
 
     def _by_part(self, points: Tensor) -> Tensor:
         white = torch.linalg.solve_triangular(self.roots, points.T - self.centres[..., None], upper=False)

@@ -36,6 +36,10 @@ class SpaceTerm(SiteTerm):
             return "the sites' coordinates=, and the same sites in all series"
         if unknown.any():
             return f"coordinates= for {quoted(np.array(fitted.predictors.group_labels)[unknown])}"
+        if len(
+            np.unique(places_of(fitted.events, "replicate")[fitted.predictors.members(fitted.events)[0].any(1)], axis=0)
+        ) > len(np.unique(places, axis=0)):
+            return "groups that are sites, each in one place"
         return "sites in different places" * (not np.ptp(places, 0).any())
 
     @classmethod

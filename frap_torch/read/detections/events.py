@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 from frap_torch.base.errors import FrapError
 from frap_torch.events.places import DEGREES, site_labels, with_places
 from frap_torch.read.account import Account, check_size
+from frap_torch.read.coordinates import read_places
 from frap_torch.read.detections.assembly import assemble
 from frap_torch.read.detections.effort import Effort, find_effort
 from frap_torch.read.detections.interpretation import Detections, Entries, interpret
@@ -19,7 +21,7 @@ from frap_torch.read.detections.matching import match_sites
 from frap_torch.read.detections.readings import check_one_reading
 from frap_torch.read.detections.recordings import Recordings, read_recordings
 from frap_torch.read.detections.sites import UNNAMED_SITE, choose_sites, coordinates
-from frap_torch.read.names import listing
+from frap_torch.read.names import fold, listing
 from frap_torch.read.options import NothingRecorded, Options
 from frap_torch.read.table import Table
 from frap_torch.read.time.binning import busy_minutes, longest_rest
@@ -56,7 +58,10 @@ def read_detections(table: Table, source: str, options: Options, account: Accoun
             with suppress(FrapError):  # they are only a gift, so a file is not refused for them
                 places[names[together[0]]] = _middle(degrees[entries.rows], recordings, own)
         try:
-            planned[names[together[0]]] = entries, _effort(found, entries, recordings, own, options, account)
+            planned[names[together[0]]] = (
+                entries,
+                _effort(found, entries, recordings, own, _at_site(names[together[0]], options), account),
+            )
         except NothingRecorded as error:
             missed[names[together[0]]] = error
     if missed and not (planned and (options.pool_sites or options.all_sites)):
@@ -150,6 +155,17 @@ def _place(
     if options.latitude is not None and options.longitude is not None:
         return options.latitude, options.longitude
     return _middle(None if found.coordinates is None else found.coordinates[entries.rows], recordings, own)
+
+
+def _at_site(site: str, options: Options) -> Options:
+    """For its sun, with the site's place in `coordinates`."""
+    if not options.coordinates or options.latitude is not None or not isinstance(options.start, SunStart):
+        return options
+    places = read_places(options.coordinates).dropna()
+    own = places[places.index.map(fold) == fold(site)]
+    return (
+        replace(options, latitude=own["latitude"].iloc[0], longitude=own["longitude"].iloc[0]) if len(own) else options
+    )
 
 
 def _degrees(found: Detections, wanted: bool) -> np.ndarray | None:

@@ -23,7 +23,8 @@ def sun_openings(
     """The days on and around those `touched` by recording, and the instant at which each one's window opens."""
     if place is None:
         raise FrapError(
-            f"start={start.event!r} needs a place, and the file lacks coordinates. Set latitude= and longitude=."
+            f"start={start.event!r} needs a place, and the file lacks coordinates. Set latitude= and longitude=, "
+            "or coordinates=."
         )
     if isinstance(clock, WrittenClock) and clock.naive:
         raise FrapError(
@@ -31,7 +32,9 @@ def sun_openings(
             "'America/Chicago', or 'UTC' or another fixed offset if it ignored daylight saving."
         )
     account.notes.append(
-        f"the sun at {place[0]:g}, {place[1]:g}" if options.latitude else "the sun at the file's coordinates"
+        "the sun at the given coordinates"
+        if options.latitude or options.coordinates
+        else "the sun at the file's coordinates"
     )
     lead = _lead_on_the_sun(touched[0], place, clock, account)
     days = np.unique(touched[:, None] + np.array([-1, 0, 1]))

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from frap_torch.analysis.posterior_draws import noise_of
 from frap_torch.base.words import listed, number
 from frap_torch.events.covariates.matching import is_text
+from frap_torch.problem.terms.space import SpaceTerm
 from frap_torch.report import style
 from frap_torch.report.effects import plots
 from frap_torch.report.exploration import omitted_panels, series_with_panels
@@ -143,6 +144,8 @@ def _group_finding(effects: Effects) -> list[Text]:
     if effects.fit.groups is None:
         return []
     draws, by_series = effects.fit.posterior["group_effects"], effects.rows("group", "series")
+    if "space" in effects.fit.model.terms:  # each site's first coefficient is its level
+        draws = draws + effects.fit.posterior["space"].to_numpy()[..., :: SpaceTerm.count]
     bounds = style.with_series_axis(draws - draws.mean("group"))
     tail = 0.025 / draws.sizes["group"]
     lower, upper = bounds.quantile([tail, 1 - tail], ("chain", "draw")).to_numpy()

@@ -20,8 +20,9 @@ from frap_torch.report.fit.material import UNRELIABLE, Checked, Material
 from frap_torch.report.page import Text
 from frap_torch.report.time_axis import interval_unit
 from frap_torch.results.fit import Fit
-from frap_torch.results.fit_display import caveat_lines
+from frap_torch.results.fit_display import caveat_lines, caveats
 from frap_torch.results.fitted import run_of
+from frap_torch.results.record import NOISE
 
 _READINGS = {
     "above": "events cluster more than the time pattern explains",
@@ -138,6 +139,9 @@ def _clustering(material: Material) -> Text:
     lead = f"{layer.capitalize() or f'Clustering under {noise.label}'}: {lead}"
     if (table["replicates"] == 1).any():
         text += " From a single replicate, memory is hard to tell from a time pattern."
+    if doubts := [found for at in range(len(material.series)) if (found := caveats(material.fit, at).get(NOISE))]:
+        whose = "its interval is" if len(material.series) == 1 else f"in {len(doubts)} series the interval is"
+        lead += f" ({whose} {doubts[0]})"
     settled = table["converged"].all()
     return Text(
         text,

@@ -16,6 +16,7 @@ def certain_fit(events, prob, noise="fgn", **parameter):
     posterior = xr.Dataset({"prob": (list(shape), np.broadcast_to(prob, tuple(shape.values())))})
     levels = stats.norm.ppf(posterior["prob"]).clip(-9, 9).cumsum(-1)  # the paper's trend is their differences
     posterior["coefficients"] = [*list(shape)[:-1], "coefficient"], levels
+    posterior["mean_prob"] = posterior["prob"].mean("interval")
     for name, value in parameter.items():
         posterior[name] = list(shape)[:-1], np.broadcast_to(value, tuple(shape.values())[:-1])
     return ft.Fit(posterior, events, {"noise": noise, "trend": "paper", "basis_size": 1}, xr.DataArray(), False)

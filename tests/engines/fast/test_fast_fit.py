@@ -14,6 +14,7 @@ import xarray as xr
 
 import frap_torch as ft
 from frap_torch.engines.fast import engine, settling
+from frap_torch.engines.fast.draws import MeanPosterior
 from frap_torch.engines.fast.fitting import fit_batch
 from frap_torch.study.collecting import read_study
 from frap_torch.study.functions import f4
@@ -297,3 +298,22 @@ def test_it_says_beside_the_number_where_it_is_rough():
     by_time = ft.activity(fit).by_time.query("series == 'absent at first'")
     assert 0 < (by_time["rate"] < 0.001).sum() < 60
     assert ((by_time["caveat"] != "") == (by_time["rate"] < 0.001)).all()
+
+
+def test_a_proposal_that_misses_the_posterior_is_made_up_for(monkeypatch):
+    events, made, usual = (
+        ft.simulate(hurst=0.7, mean=np.sin(np.arange(40) / 5), replicates=20),
+        [],
+        MeanPosterior._proposal,
+    )
+    sound = ft.fit(events, method="fast", draws=100, progress=False)
+
+    def first_misses(*arguments):
+        made.append(one := usual(*arguments))
+        return one._replace(centres=one.centres + 2, roots=one.roots / 5) if len(made) == 1 else one
+
+    monkeypatch.setattr(MeanPosterior, "_proposal", first_misses)
+    mended = ft.fit(events, method="fast", draws=100, progress=False)
+    assert mended.diagnostics()["converged"].item()
+    first, second = (np.log(one.posterior["length_scale"]) for one in (sound, mended))
+    assert abs(first.mean() - second.mean()) < 4 * first.std() * np.sqrt(2 / 150)

@@ -1,9 +1,14 @@
 """Pooled sites that move together. Copies of one site hold just what that site does, which is an exact reference."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import frap_torch as ft
+from frap_torch.analysis.checks.shapes import Shapes
+from frap_torch.analysis.memory.table import memory_table
 from tests.support.sites import alike, latents, pooled
 
 pytestmark = pytest.mark.filterwarnings("ignore::frap_torch.FrapWarning")
@@ -61,7 +66,7 @@ def test_the_factor_is_stored_and_a_season_is_said_to_take_the_shared_level(tmp_
 def test_a_model_that_cannot_measure_it_says_so():
     fit = fitted(sites(3, 0.8), trend="paper", warmup=5, draws=10)
     assert (fit.summary()["caveat"] == "too narrow if the sites move together").all()
-    assert "could not measure" in repr(fit)
+    assert "has not measured" in repr(fit)
     assert "too narrow" in fit.effects()["caveat"].item()
 
 
@@ -74,3 +79,16 @@ def test_a_scan_counts_copies_once():
     assert "720 replicates count as about 60" in copied["description"]
     apart = ft.scan(pooled(latents(np.random.default_rng(2), np.eye(6), 30, 120) > 0.5), progress=False)
     assert apart.table["effective_replicates"].item() == 180
+
+
+def test_sites_that_move_together_do_not_make_a_fixed_pattern_seem_to_move():
+    events = [pooled(sites(6, 0.7, seed)) for seed in range(8)]
+    shapes = [Shapes(one, one["site"].to_numpy(), np.broadcast_to(ndtr(CURVE), one.shape)) for one in events]
+    assert sum("drift" in own.doubts(one.to_numpy()) for own, one in zip(shapes, events, strict=True)) <= 1
+
+
+def test_an_assessment_and_an_unmeasured_fit_carry_their_caveats():
+    memory = ft.assess_memory(pooled(sites(5, 0.8)), method="fast", draws=50, progress=False)
+    assert "Do not quote H" in repr(memory)
+    assert "too little memory" in memory_table(memory.scan, memory.fit, planned=False)["caveat"].item()
+    assert "has not measured" in repr(replace(memory.fit, posterior=memory.fit.posterior.drop_vars("variance_factor")))

@@ -77,7 +77,8 @@ def test_the_figure_and_the_report_show_kilometres(fit, tmp_path):
     ax = ft.plot.rate_map(ft.activity(fit))
     np.testing.assert_allclose(ax.lines[0].get_ydata(), KM - 25, atol=0.01)
     ft.write_report(fit, tmp_path / "page.html", predictive_draws=200, mmpp_states=None, exploration=False)
-    assert "ate from place to place" in (tmp_path / "page.html").read_text()
+    assert "ate from place to place" in (page := (tmp_path / "page.html").read_text())
+    assert "Site: clear differences" in page
 
 
 def test_only_a_fit_with_the_term_stores_coordinates(fit, tmp_path):
@@ -99,5 +100,7 @@ def test_what_it_lacks_is_named(events, fit):
         ft.fit(events, terms="space", coordinates=PLACES[:9])
     with pytest.raises(ft.FrapError, match="sites in different places"):
         ft.fit(events, terms="space", coordinates=PLACES.assign(latitude=1))
+    with pytest.raises(ft.FrapError, match="each in one place"):
+        ft.fit(fit.events, terms="space", groups=np.repeat(["wood", "field"], 125))
     with pytest.raises(ft.FrapError, match="is no latitude"):
         ft.activity(fit).map(at([0, 20_000]))
