@@ -53,8 +53,10 @@ def fit(
             By default the events' own. A saved fit keeps them only if it has that term.
         priors: distributions that replace the default priors; see `Priors`.
     """
-    events = as_events(events)
-    return _fit(placed(events, coordinates, match_groups(groups, events)), covariates, groups, dates, priors, options)
+    if coordinates is not None:
+        events = as_events(events)
+        events = placed(events, coordinates, match_groups(groups, events))
+    return _fit(events, covariates, groups, dates, priors, options)
 
 
 @documented(Settings, Execution)

@@ -45,6 +45,18 @@ def frap(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.fixture
+def works(frap):
+    """Runs a task that must succeed, and gives its output."""
+
+    def run(*arguments):
+        status, output = frap(*arguments)
+        assert status == 0, output
+        return output
+
+    return run
+
+
 @pytest.fixture(autouse=True)
 def few_planned_surveys(monkeypatch):
     """Every assessment that cannot tell plans for `replicates_needed`. The plan's own tests ask for more surveys."""

@@ -24,6 +24,7 @@ from frap_torch.base.words import listed
 from frap_torch.cli.config.options import output_folder, plain, priors_from, settings_from
 from frap_torch.cli.folders.exports import exporting
 from frap_torch.cli.folders.locks import claimed
+from frap_torch.cli.folders.preparing import is_fresh
 from frap_torch.problem.settings import Execution, Settings
 from frap_torch.study import functions
 from frap_torch.study.cell import Cell
@@ -53,8 +54,7 @@ def run(cfg: DictConfig) -> None:
 
 def cell_from(cfg: DictConfig) -> Cell:
     """The checked cell that a job's config describes."""
-    if not isinstance(cfg.fresh, bool):
-        raise FrapError(f"fresh must be true or false, not {cfg.fresh!r}.")
+    is_fresh(cfg)
     priors = {name: prior for name, prior in plain(cfg.priors).items() if prior is not None}
     Execution(device="cpu", cores=cfg.cores, checkpoint_seconds=cfg.checkpoint_seconds)
     cell = Cell(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.special import ndtr
 
 from frap_torch.results.diagnostics import ess, rhat
 from frap_torch.results.fit import Fit
-from frap_torch.study.truth import DataSet, Truth
+from frap_torch.study.truth import DataSet, Truth, array_checksum
 
 DRAW = ("chain", "draw")
 HURST_SCORES = ("hurst_mean", "hurst_lower", "hurst_upper", "width", "coverage", "hurst_ess", "hurst_r_hat")
@@ -35,7 +34,7 @@ def score(fit: Fit, data: DataSet, truth: Truth) -> dict[str, Any]:
         **row,
         **fit.diagnostics().to_dict("records")[0],
         "data_checksum": data.checksum(),
-        "draws_checksum": _checksum(*(draws.to_numpy() for draws in fit.posterior.data_vars.values())),
+        "draws_checksum": array_checksum(*(draws.to_numpy() for draws in fit.posterior.data_vars.values())),
     }
 
 
@@ -68,10 +67,3 @@ def membership_scores(
     errors = relative_error(profiles[order], true_profiles)
     by_profile = {f"remse_{number}": float(error) for number, error in enumerate(errors, 1)}
     return {"weight_mae": float(distance[rows, order].mean()), **by_profile}
-
-
-def _checksum(*arrays: np.ndarray) -> str:
-    checksum = hashlib.sha256()
-    for array in arrays:
-        checksum.update(array.tobytes())
-    return checksum.hexdigest()[:16]

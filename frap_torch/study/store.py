@@ -6,7 +6,7 @@ import json
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import chain, count
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -119,10 +119,11 @@ class CellFolder:
     def rows(self, record: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
         """The row of each data set that an estimator has finished, after that estimator's name."""
         for name in record["estimators"]:
-            parts = (self.scores(batch, record) or [] for batch in range(len(batches(record))))
-            yield from (
-                (name, row) for row in (chain.from_iterable(parts) if name == FIT else self.estimates(name, record))
-            )
+            if name == FIT:
+                for batch in range(len(batches(record))):
+                    yield from ((name, row) for row in self.scores(batch, record) or [])
+            else:
+                yield from ((name, row) for row in self.estimates(name, record))
 
     def scores(self, batch: int, record: Mapping[str, Any]) -> list[dict[str, Any]] | None:
         """A row for each data set of the batch, or None if it is not finished."""

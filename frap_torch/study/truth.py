@@ -32,6 +32,14 @@ def digest(values: Any) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
+def array_checksum(*arrays: np.ndarray) -> str:
+    """Of the arrays' bytes, in order."""
+    checksum = hashlib.sha256()
+    for array in arrays:
+        checksum.update(array.tobytes())
+    return checksum.hexdigest()[:16]
+
+
 def offered(function: Callable[..., Any], **values: Any) -> dict[str, Any]:
     """Those of the values that a user's function names among its arguments."""
     return {name: value for name, value in values.items() if name in inspect.signature(function).parameters}
@@ -48,7 +56,7 @@ class DataSet(NamedTuple):
 
     def checksum(self) -> str:
         """Of the events."""
-        return hashlib.sha256(self.events.to_numpy().tobytes()).hexdigest()[:16]
+        return array_checksum(self.events.to_numpy())
 
 
 class Truth:

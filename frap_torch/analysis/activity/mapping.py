@@ -31,16 +31,16 @@ def rates_at(fit: Fit, points: pd.DataFrame, series: int) -> pd.DataFrame:
     _check(fit)
     averages = Averages(fit, series, MOST_DRAWS)
     window = np.flatnonzero(averages.recorded.any(0))
-    blocks = np.array_split(window, min(MOST_BLOCKS, len(window))) if len(window) else []
     rates = np.full((averages.count, len(points)), np.nan)
-    table = _by_shift(averages, blocks) if blocks else None
-    for some in np.array_split(np.arange(len(points)), -(-len(points) // POINTS_AT_ONCE)) if table is not None else ():
-        shifts = _own_parts(averages, points.iloc[some], np.array([block.mean() for block in blocks]), some[0])
-        place = (shifts.transpose(1, 2) - SHIFTS[0]) / (SHIFTS[1] - SHIFTS[0])
-        below = place.floor().clamp(0, len(SHIFTS) - 2).long()
-        assert table is not None
-        probit = table.gather(2, below).lerp(table.gather(2, below + 1), place - below)
-        rates[:, some] = np.average(normal_cdf(probit).numpy(), 1, [len(block) for block in blocks])
+    if len(window):
+        blocks = np.array_split(window, min(MOST_BLOCKS, len(window)))
+        table, times = _by_shift(averages, blocks), np.array([block.mean() for block in blocks])
+        for some in np.array_split(np.arange(len(points)), -(-len(points) // POINTS_AT_ONCE)):
+            shifts = _own_parts(averages, points.iloc[some], times, some[0])
+            place = (shifts.transpose(1, 2) - SHIFTS[0]) / (SHIFTS[1] - SHIFTS[0])
+            below = place.floor().clamp(0, len(SHIFTS) - 2).long()
+            probit = table.gather(2, below).lerp(table.gather(2, below + 1), place - below)
+            rates[:, some] = np.average(normal_cdf(probit).numpy(), 1, [len(block) for block in blocks])
     recorders = np.unique(places_of(averages.events, "replicate")[averages.recorded.any(1)], axis=0)
     nearest = distances(points[list(DEGREES)].to_numpy(), recorders)
     labels = series_labels(fit.events).reset_index().iloc[series]

@@ -37,6 +37,7 @@ class Shapes:
         self._counts, self._expected = self._blocks(recorded), self._blocks(expected * recorded)
         days, years, used = replicate_dates(events), replicate_years(events), self._used
         self._dates = np.unique(replicate_occasions(events)[used], return_inverse=True)[1]
+        self._rows = np.split(np.argsort(self._dates), np.cumsum(np.bincount(self._dates))[:-1])  # of each date
         by_date = by_site = by_year = np.empty((used.sum(), 0))
         if days is not None and len(np.unique(days[used])) >= FEWEST_DATES:
             by_date = _cosines(Calendar.of(events).places(days[used]), SLOW)
@@ -69,26 +70,25 @@ class Shapes:
 
     def doubts(self, events: np.ndarray) -> list[str]:
         """The terms that the events' time pattern needs, without simulation: each date's sign is drawn afresh."""
+        designs = self._designs[:2]
+        if not any(design.size for design in designs):
+            return []
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (FLIPS, self._dates.max() + 1, 1))[:, self._dates]
         found = []
-        if any(design.size for design in self._designs[:2]):
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], (FLIPS, self._dates.max() + 1, 1))[:, self._dates]
-            for (_, term), design, own in zip(
-                SHAPES.values(), self._designs[:2], self._residuals(events[None]), strict=False
-            ):
-                if (
-                    design.size
-                    and (1 + (self._squares(design, signs * own) >= self._squares(design, own)).sum()) / (FLIPS + 1)
-                    < DOUBT
-                ):
+        for (_, term), design, own in zip(SHAPES.values(), designs, self._residuals(events[None]), strict=False):
+            if design.size:
+                as_large = (self._squares(design, signs * own) >= self._squares(design, own)).sum()
+                if (1 + as_large) / (FLIPS + 1) < DOUBT:
                     found.append(term)
         return found
 
     def _squares(self, design: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         if not design.size or not residuals.size:
             return np.full(len(residuals), np.nan)
-        rows = np.split(np.argsort(self._dates), np.cumsum(np.bincount(self._dates))[:-1])
-        shared = len(rows) < len(self._dates)
-        spread = sum((design[own].T @ residuals[:, own]) ** 2 for own in rows) if shared else design.T**2 @ residuals**2
+        if len(self._rows) < len(self._dates):
+            spread = sum((design[own].T @ residuals[:, own]) ** 2 for own in self._rows)
+        else:
+            spread = design.T**2 @ residuals**2
         return ((design.T @ residuals) ** 2 / (spread + 1e-9)).mean((1, 2))
 
 

@@ -32,9 +32,10 @@ def memory_table(scan: Scan, fit: Fit | None, planned: bool = True) -> pd.DataFr
     if fit is not None:
         fit = run_as(fit, execution_of(scan))  # it may have been given, and come from another call
         posteriors, converged = separate_models(fit.posterior, fit.model.mixed), fit.diagnostics()["converged"]
-        for name in tracked(list(posteriors), "Layers", shown=fit.progress):
+        for at, name in enumerate(tracked(list(posteriors), "Layers", shown=fit.progress)):
             rows[name] = _described(posteriors[name]) | {"converged": bool(converged[name])}
-            rows[name] |= {"caveat": text} if (text := caveats(fit, list(posteriors).index(name)).get(NOISE)) else {}
+            if caveat := caveats(fit, at).get(NOISE):
+                rows[name]["caveat"] = caveat
     table = scan.table.join(pd.DataFrame.from_dict(rows, orient="index"))
     table["bayes_factor_kind"] = np.where(table["bayes_factor"].isna(), "", "estimate")
     table["replicates_needed"] = replicates_needed(scan) if planned else np.nan

@@ -32,7 +32,7 @@ class DriftTerm(FactoredTerm):
         return date_cosines(self, at)
 
     def over_intervals(self, times: np.ndarray) -> np.ndarray:
-        return time_cosines(self, times)
+        return time_cosines(self, times, time_count(self))
 
     def prior(self, device: torch.device) -> Prior:
         return cosine_prior([DATE_COSINES, time_count(self)], 1, device)
@@ -59,7 +59,7 @@ def time_count(term: Term) -> int:
     return max(2, round(term.settings["basis_size"] / 3))
 
 
-def time_cosines(term: Term, times: np.ndarray) -> np.ndarray:
+def time_cosines(term: Term, times: np.ndarray, count: int) -> np.ndarray:
     """(time, cosine), centred over the window."""
     length = term.fitted.events.sizes["interval"]
-    return cosines((times + 0.5) / length, time_count(term), (np.arange(length) + 0.5) / length)
+    return cosines((times + 0.5) / length, count, (np.arange(length) + 0.5) / length)

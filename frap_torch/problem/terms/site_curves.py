@@ -29,4 +29,4 @@ class SiteCurveTerm(SiteTerm):
         return self.members(at)
 
     def over_intervals(self, times: np.ndarray) -> np.ndarray:
-        return time_cosines(self, times)
+        return time_cosines(self, times, time_count(self))

@@ -11,7 +11,8 @@ from torch import Tensor
 
 from frap_torch.base.words import quoted
 from frap_torch.events.places import chords, places_of
-from frap_torch.model.mean.cosines import SD_PRIOR, cosines
+from frap_torch.model.mean.cosines import SD_PRIOR
+from frap_torch.problem.terms.drift import time_cosines
 from frap_torch.problem.terms.sites import SiteTerm, are_sites
 from frap_torch.problem.terms.term import Place, Prior, flat_draws
 
@@ -36,9 +37,8 @@ class SpaceTerm(SiteTerm):
             return "the sites' coordinates=, and the same sites in all series"
         if unknown.any():
             return f"coordinates= for {quoted(np.array(fitted.predictors.group_labels)[unknown])}"
-        if len(
-            np.unique(places_of(fitted.events, "replicate")[fitted.predictors.members(fitted.events)[0].any(1)], axis=0)
-        ) > len(np.unique(places, axis=0)):
+        recorders = places_of(fitted.events, "replicate")[fitted.predictors.members(fitted.events)[0].any(1)]
+        if len(np.unique(recorders, axis=0)) > len(np.unique(places, axis=0)):
             return "groups that are sites, each in one place"
         return "sites in different places" * (not np.ptp(places, 0).any())
 
@@ -50,8 +50,7 @@ class SpaceTerm(SiteTerm):
         return self.members(at)
 
     def over_intervals(self, times: np.ndarray) -> np.ndarray:
-        length = self.fitted.events.sizes["interval"]
-        shapes = cosines((times + 0.5) / length, COSINES, (np.arange(length) + 0.5) / length)
+        shapes = time_cosines(self, times, COSINES)
         return np.c_[np.ones(len(times)), shapes * SHAPE / np.arange(1, COSINES + 1)]
 
     def _apart(self, others: np.ndarray) -> Tensor:

@@ -48,22 +48,22 @@ def read_detections(table: Table, source: str, options: Options, account: Accoun
         account.notes.append(f"site{'s' * (len(chosen) > 1)} {listing(names[at] for at in chosen)}{joined}")
     site = site[found.entries.rows]
     members, planned, missed, places = pd.Series(site).groupby(site).indices, {}, {}, {}
-    degrees = _degrees(found, len(chosen) > 1 and not options.merge_sites)
+    degrees = _degrees(found) if len(chosen) > 1 and not options.merge_sites else None
+    sun_places = _sun_places(options)
     for together in [chosen] if options.merge_sites else [[at] for at in chosen]:
-        entries = found.entries
+        name, entries = names[together[0]], found.entries
         if len(together) < len(names):
             entries = entries.take(np.concatenate([members.get(at, np.empty(0, int)) for at in together]))
         own = np.unique(np.concatenate([listed[at] for at in together])) if recordings else np.empty(0, int)
         if degrees is not None:
             with suppress(FrapError):  # they are only a gift, so a file is not refused for them
-                places[names[together[0]]] = _middle(degrees[entries.rows], recordings, own)
+                places[name] = _middle(degrees[entries.rows], recordings, own)
+        place = sun_places.get(fold(name))
+        at_site = replace(options, latitude=place[0], longitude=place[1]) if place else options
         try:
-            planned[names[together[0]]] = (
-                entries,
-                _effort(found, entries, recordings, own, _at_site(names[together[0]], options), account),
-            )
+            planned[name] = entries, _effort(found, entries, recordings, own, at_site, account)
         except NothingRecorded as error:
-            missed[names[together[0]]] = error
+            missed[name] = error
     if missed and not (planned and (options.pool_sites or options.all_sites)):
         raise next(iter(missed.values()))
     if missed:
@@ -73,9 +73,10 @@ def read_detections(table: Table, source: str, options: Options, account: Accoun
         doubt_shift(list(planned.values()), options, account)
     binned = {name: bin_site(found, *plan, options, account) for name, plan in planned.items()}
     events = assemble(found, binned, options)
-    if known := {name: place for name, place in places.items() if place is not None}:
+    known = {name: place for name, place in places.items() if place is not None}
+    if known and len(binned) > 1:
         table_of_places = pd.DataFrame(known.values(), list(known), list(DEGREES))
-        events = with_places(events, table_of_places, site_labels(events), whole=False) if len(binned) > 1 else events
+        events = with_places(events, table_of_places, site_labels(events), whole=False)
     if len(chosen) == 1 and names[chosen[0]] != UNNAMED_SITE:
         events.attrs["site"] = names[chosen[0]]
     if not (events.values == 0).any() and events.count() >= _MANY_INTERVALS and not options.whole_record:
@@ -157,21 +158,19 @@ def _place(
     return _middle(None if found.coordinates is None else found.coordinates[entries.rows], recordings, own)
 
 
-def _at_site(site: str, options: Options) -> Options:
-    """For its sun, with the site's place in `coordinates`."""
+def _sun_places(options: Options) -> dict[str, Place]:
+    """Each site's first place in `coordinates`, by its folded name, if the windows need it for the sun."""
     if not options.coordinates or options.latitude is not None or not isinstance(options.start, SunStart):
-        return options
-    places = read_places(options.coordinates).dropna()
-    own = places[places.index.map(fold) == fold(site)]
-    return (
-        replace(options, latitude=own["latitude"].iloc[0], longitude=own["longitude"].iloc[0]) if len(own) else options
-    )
+        return {}
+    places = read_places(options.coordinates).dropna().rename(fold)
+    first = places[~places.index.duplicated()]
+    return {site: (latitude, longitude) for site, latitude, longitude in first[list(DEGREES)].itertuples()}
 
 
-def _degrees(found: Detections, wanted: bool) -> np.ndarray | None:
-    """Each row's coordinates, if they are wanted and are degrees."""
+def _degrees(found: Detections) -> np.ndarray | None:
+    """Each row's coordinates, if they are degrees."""
     with suppress(FrapError):
-        return coordinates(found.table) if wanted else None
+        return coordinates(found.table)
     return None
 
 

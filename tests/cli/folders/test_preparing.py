@@ -44,16 +44,6 @@ def events(frap, monkeypatch):
 
 
 @pytest.fixture
-def works(frap):
-    def run(*arguments):
-        status, output = frap(*arguments)
-        assert status == 0, output
-        return output
-
-    return run
-
-
-@pytest.fixture
 def interrupted(frap, monkeypatch):
     """Runs a command up to its first iteration."""
 

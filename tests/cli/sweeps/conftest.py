@@ -16,13 +16,3 @@ def write(frap):
             write_matrix(events.assign_coords(series=[f"of {path}"]), Path(path))
 
     return run
-
-
-@pytest.fixture
-def works(frap):
-    def run(*arguments):
-        status, output = frap(*arguments)
-        assert status == 0, output
-        return output
-
-    return run
